@@ -1,0 +1,1 @@
+"""State of charge of every cell in a lithium pack, with its uncertainty."""

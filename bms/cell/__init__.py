@@ -1,0 +1,1 @@
+"""The cell model: equations, file format and built-in models."""

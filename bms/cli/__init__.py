@@ -1,0 +1,1 @@
+"""The `bms` command: one thin file a command."""

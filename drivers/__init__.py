@@ -1,0 +1,1 @@
+"""Device drivers. `bms` finds them through the `bms.drivers` entry-point group."""

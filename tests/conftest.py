@@ -1,0 +1,36 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference data beside the checkout."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs the reference data in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def bms():
+    """Runs the real command to its end, which must not be a traceback."""
+
+    def run(*args, cwd=None, timeout=240):
+        command = [sys.executable, "-m", "bms", *map(str, args)]
+        env = os.environ | {"COLUMNS": "200", "OPENBLAS_NUM_THREADS": "1"}
+        done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=timeout, env=env)
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run
