@@ -1,0 +1,126 @@
+"""Every key of the config file, with its default and range. `config.py` turns them into things to run."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+
+from bms.broker import BrokerSettings
+from bms.estimator.timing import Timing
+from bms.schema import Schema
+
+MAX_CELLS = 20_000  # in one pack; ten times what one core is meant to hold
+MAX_PACKS = 256  # each holds a socket and a few files, and a process may have 1,024
+
+Channel = Literal["voltages", "current", "temperatures"]
+
+
+def _check_name(name: str) -> str:
+    # The name becomes a topic level, a file name and a Home Assistant id.
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
+        raise ValueError("use up to 64 letters, digits, '-' and '_', starting with a letter or digit")
+    return name
+
+
+def _read_fraction(value: Any) -> Any:
+    if isinstance(value, str) and re.fullmatch(r"\s*\d+(\.\d*)?\s*%\s*", value):
+        return float(value.replace("%", "")) / 100
+    if isinstance(value, int | float) and value > 1:
+        raise ValueError('write a fraction such as 0.8, or "80%"')
+    return value
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_read_fraction)]
+Names = Annotated[list[str], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
+
+
+class MqttSettings(BrokerSettings):
+    """With no `url`, the service runs its own broker on loopback."""
+
+    embedded_port: int = Field(1883, ge=0, le=65_535)
+    interval_s: float = Field(1.0, ge=0.01, le=86_400)
+    cell_topics: bool = True
+    home_assistant: bool = True
+    discovery_prefix: Name = "homeassistant"
+
+    @property
+    def embedded(self) -> bool:
+        return "url" not in self.model_fields_set
+
+    @model_validator(mode="after")
+    def _check_broker(self) -> Self:
+        if self.embedded and self.username:
+            raise ValueError("the embedded broker takes no login: add the url of your own")
+        if not self.embedded and "embedded_port" in self.model_fields_set:
+            raise ValueError("give url or embedded_port, not both")
+        return self
+
+
+class StateSettings(Schema):
+    directory: Path | None = None  # systemd's state directory, or else "state"
+    interval_s: float = Field(60.0, ge=0.01, le=86_400)
+
+
+class RecordingSettings(Schema):
+    directory: Path | None = None  # "recordings" in the state directory
+    interval_s: float = Field(1.0, ge=0, le=3600)
+    file_mb: float = Field(20.0, ge=0.001, le=500)
+    total_mb: float = Field(500.0, gt=0, le=1e7)
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.total_mb < 2 * self.file_mb:
+            raise ValueError("total_mb must be at least twice file_mb")
+        return self
+
+
+class AlarmSettings(Schema):
+    low_soc: Fraction = 0.1
+    imbalance: Fraction = 0.1  # of the smallest cell's capacity
+    delay_s: float = Field(2.0, ge=0)
+    clear_s: float = Field(5.0, ge=0)
+
+
+class SourceSettings(Schema):
+    """The keys that every source has. Any other belongs to its driver."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str
+    first_cell: int = Field(1, ge=1)
+    cells: int | None = Field(None, ge=1)  # to the end of the pack
+    channels: tuple[Channel, ...] = Field(get_args(Channel), min_length=1)
+    current_offset_a: float = Field(0.0, ge=-1e4, le=1e4)
+    current_gain: float = Field(1.0, gt=0, le=1e6)
+    current_sign: Literal[1, -1] = 1
+    current_adds: bool = False
+
+
+class PackSettings(Schema):
+    name: Name
+    cells: int = Field(ge=1, le=MAX_CELLS)
+    model: Names | None = None
+    capacity_ah: float | None = Field(None, ge=1e-4, le=1e5)
+    initial_soc: Fraction | None = None
+    initial_soc_std: Annotated[Fraction, Field(gt=0)] | None = None
+    stale_after_s: float | None = Field(None, gt=0, le=86_400)
+    limits: dict[str, Any] = Field(default_factory=dict)  # checked once laid over each model's
+    timing: Timing = Timing()
+    alarms: AlarmSettings = AlarmSettings()
+    sources: list[SourceSettings] = Field(min_length=1, max_length=256)
+
+
+class CyclerSettings(Schema):
+    pack: str | None = None  # may be left out where there is only one
+    load: dict[str, Any] | None = None
+    supply: dict[str, Any] | None = None
+
+
+class FileSettings(Schema):
+    mqtt: MqttSettings = MqttSettings()
+    state: StateSettings = StateSettings()
+    recording: RecordingSettings | None = None
+    packs: list[PackSettings] = Field(min_length=1, max_length=MAX_PACKS)
+    cycler: CyclerSettings | None = None
