@@ -30,8 +30,8 @@ M_S_PER_MPH = 0.44704
 def us06_speed() -> Floats:
     """Metres a second, once a second from 0 to 600 s."""
     lines = files("bms").joinpath("us06.txt").read_text(encoding="ascii").splitlines()
-    mph = [float(word) for line in lines if not line.startswith("#") for word in line.split()]
-    return np.array(mph) * M_S_PER_MPH
+    words = [word for line in lines if not line.startswith("#") for word in line.split()]
+    return np.array([float(mph) * M_S_PER_MPH for mph in words])
 
 
 def us06_current(capacity_ah: float = REFERENCE_CAPACITY_AH) -> Floats:

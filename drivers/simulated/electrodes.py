@@ -26,7 +26,7 @@ def _ramp(x: Floats, width: float) -> Floats:
 
 def _stage(centre: float, width: float) -> Floats:
     """A fall from 1 to 0, as between two of graphite's staging plateaus."""
-    return (1 - np.tanh((_SOC - centre) / width)) / 2
+    return np.asarray((1 - np.tanh((_SOC - centre) / width)) / 2)
 
 
 def _curves() -> tuple[Floats, Floats]:
@@ -37,7 +37,7 @@ def _curves() -> tuple[Floats, Floats]:
         + 0.108 * _stage(0.217, 0.126)
         + 4.2 * _ramp(0.073 - _SOC, 0.012)
         + 8.0 * _ramp(0.016 - _SOC, 0.012)
-        + 40 * _ramp(0.004 - _SOC, 0.003)
+        + 110 * _ramp(0.001 - _SOC, 0.003)
     )
     # Slide and stretch the axis so that the stated voltages fall exactly on 0 and 1.
     empty, full = np.interp([V_MIN, V_MAX], lfp - graphite, _SOC)
