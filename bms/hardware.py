@@ -87,3 +87,76 @@ class FrontEnd(Driver):
         It never blocks the event loop, and raises a `HardwareError` rather than wait for ever. The caller
         then closes the driver, backs off and opens it again.
         """
+
+
+@dataclass(frozen=True, slots=True)
+class Ratings:
+    """What a load or a supply can do."""
+
+    current_a: float
+    voltage_v: float
+    power_w: float
+    change_s: float = 0.0  # how long it takes to go from one current to the next
+
+
+@dataclass(frozen=True, slots=True)
+class Setpoint:
+    """What to set before switching on. Currents are magnitudes."""
+
+    current_a: float
+    voltage_v: float  # across the pack, enforced without the host: a load's cut-off, a supply's ceiling
+    peak_a: float  # the most that `adjust` will ask for; it selects the range
+
+
+@dataclass(frozen=True, slots=True)
+class Output:
+    """What a load or a supply measures at its own terminals."""
+
+    on: bool
+    voltage_v: float
+    current_a: float  # positive charges
+
+
+class Instrument(Driver):
+    """A device that passes current through the pack. Opening or closing one never switches it on.
+
+    Every method raises a `HardwareError` rather than wait for ever, and may be cancelled at any point.
+    """
+
+    ratings: Ratings
+    period_s: float = 0.5  # how often to poll it; a watchdog must allow for this
+
+    @property
+    def terminals(self) -> object:
+        """Equal for a load and a supply that are one bidirectional instrument."""
+        return self
+
+    @abstractmethod
+    async def prepare(self, setpoint: Setpoint) -> None:
+        """With the output off: set the cut-off, the watchdog if any and the current, and read them back."""
+
+    @abstractmethod
+    async def adjust(self, current_a: float) -> bool:
+        """Change the current while on. False, with nothing changed, if that takes a new `prepare`."""
+
+    @abstractmethod
+    async def switch_on(self) -> None: ...
+
+    @abstractmethod
+    async def switch_off(self) -> None:
+        """Return only once the instrument says that it is off. It reconnects if it must."""
+
+    @abstractmethod
+    async def is_on(self) -> bool: ...
+
+    @abstractmethod
+    async def measure(self) -> Output:
+        """Raises `BadReply` if the instrument reports an error."""
+
+
+class Load(Instrument):
+    """Discharges at constant current, and stops by itself below the setpoint's voltage."""
+
+
+class Supply(Instrument):
+    """Charges at constant current up to the setpoint's voltage, then holds that."""

@@ -1,0 +1,197 @@
+"""The built-in dialects. Ratings are those of each family's smallest model, and the config may raise them.
+
+The commands are collected from public drivers and bench notes, which docs/drivers/instruments.md credits.
+"""
+
+from drivers.instruments.dialect import Dialect, Role, Setting
+
+ON, OFF = "ON|1", "OFF|0"
+CONSTANT_CURRENT = "CC|CURR|CURRENT"
+
+
+def _set(header: str, value: str, expect: str | None = None) -> Setting:
+    """A setting that is read back by its own header with a question mark."""
+    return Setting(send=f"{header} {value}", ask=f"{header}?", expect=expect or value)
+
+
+def _number(header: str, name: str) -> Setting:
+    return _set(header, f"{{{name}:.3f}}", f"{{{name}}}")
+
+
+# A range is not read back, since its reply is not known; a wrong one shows when the current is.
+RIGOL_DL3000 = Dialect(
+    max_current=40,
+    max_voltage=150,
+    max_power=200,
+    ranges={"MIN": 4, "MAX": 40},
+    on=":SOUR:INP:STAT ON",
+    off=":SOUR:INP:STAT OFF",
+    state=":SOUR:INP:STAT?",
+    measure_voltage=":MEAS:VOLT?",
+    measure_current=":MEAS:CURR?",
+    errors=":SYST:ERR?",
+    load=Role(
+        setup=(
+            Setting(send=":SOUR:FUNC:MODE FIX"),
+            _set(":SOUR:FUNC", "CURR", CONSTANT_CURRENT),
+            Setting(send=":CURR:RANG {range}"),
+            _number(":SOUR:CURR:VON", "voltage"),  # :CURR:VLIM is an upper limit, and no cut-off
+        ),
+        current=(_number(":SOUR:CURR:LEV:IMM", "current"),),
+    ),
+)
+
+SIGLENT_SDL1000X = Dialect(
+    max_current=30,
+    max_voltage=150,
+    max_power=200,
+    ranges={"5": 5, "30": 30},
+    timeout_s=3.5,  # it stalls for seconds now and then
+    sync="*OPC?",  # it garbles commands that come in a burst
+    on=":INP ON",
+    off=":INP OFF",
+    state=":INP?",
+    measure_voltage="MEAS:VOLT?",
+    measure_current="MEAS:CURR?",
+    errors="SYST:ERR?",
+    load=Role(
+        setup=(
+            _set(":FUNC", "CURR", CONSTANT_CURRENT),
+            Setting(send=":CURR:IRANG {range}"),
+            _number(":VOLT:LEV:ON", "voltage"),
+            _set(":VOLT:LATC", "OFF", OFF),  # latched, it goes on sinking below that voltage
+        ),
+        current=(_number(":CURR", "current"),),
+    ),
+)
+
+# Its only cut-off is in battery mode. :VOLT would select constant voltage and :CURR would leave the mode.
+KORAD_KEL103 = Dialect(
+    max_current=30,
+    max_voltage=120,
+    max_power=300,
+    ranges={"3": 3, "30": 30},
+    baud=115_200,
+    pause_s=0.1,
+    query_pause_s=0.06,
+    change_s=1.5,
+    on=":INP ON",
+    off=":INP OFF",
+    state=":INP?",
+    measure_voltage=":MEAS:VOLT?",
+    measure_current=":MEAS:CURR?",
+    load=Role(
+        current=(
+            # The stops on charge and on time are put out of reach.
+            Setting(send=":BATT 1,{range}A,{current:.3f}A,{voltage:.3f}V,999AH,9999M"),
+            Setting(send=":RCL:BATT 1", ask=":RCL:BATT?", expect="{current}", field=2),
+            Setting(ask=":RCL:BATT?", expect="{voltage}", field=3),
+        ),
+        live=False,
+    ),
+)
+
+RIGOL_DP800 = Dialect(
+    max_current=3,
+    max_voltage=30,
+    max_power=90,
+    channels=3,
+    select=":INST:NSEL {channel}",
+    on=":OUTP ON",
+    off=":OUTP OFF",
+    state=":OUTP?",
+    measure_voltage=":MEAS:VOLT?",
+    measure_current=":MEAS:CURR?",
+    errors=":SYST:ERR?",
+    supply=Role(
+        setup=(
+            _number(":OUTP:OVP:VAL", "over_voltage"),
+            _set(":OUTP:OVP", "ON", ON),
+            _number(":SOUR:VOLT", "voltage"),
+        ),
+        current=(_number(":SOUR:CURR", "current"),),
+    ),
+)
+
+SIGLENT_SPD3303X = Dialect(
+    max_current=3.2,
+    max_voltage=32,
+    max_power=102,
+    channels=2,
+    pause_s=0.11,
+    on="OUTP CH{channel},ON",
+    off="OUTP CH{channel},OFF",
+    state="SYST:STAT?",
+    state_format="hex",
+    state_bit=4,
+    measure_voltage="MEAS:VOLT? CH{channel}",
+    measure_current="MEAS:CURR? CH{channel}",
+    errors="SYST:ERR?",
+    supply=Role(
+        setup=(_number("CH{channel}:VOLT", "voltage"),),
+        current=(_number("CH{channel}:CURR", "current"),),
+    ),
+)
+
+KORAD_KA3005P = Dialect(
+    max_current=5,
+    max_voltage=30,
+    max_power=150,
+    line_end="",
+    reply_length=5,
+    pause_s=0.09,
+    query_pause_s=0.09,
+    change_s=0.5,
+    on="OUT1",
+    off="OUT0",
+    state="STATUS?",
+    state_format="byte",
+    state_bit=6,
+    measure_voltage="VOUT1?",
+    measure_current="IOUT1?",
+    supply=Role(
+        setup=(Setting(send="VSET1:{voltage:05.2f}", ask="VSET1?", expect="{voltage}"),),
+        current=(Setting(send="ISET1:{current:.3f}", ask="ISET1?", expect="{current}"),),
+    ),
+)
+
+_EA_COMMON = (
+    _set("POW:STAG:AFT:REM", "OFF", OFF),  # without this, the watchdog leaves the output on
+    _set("SYST:COMM:MON:TIMEOUT", "{watchdog:.0f}", "{watchdog}"),
+    _set("SYST:COMM:MON:ACTION", "ON", ON),
+    _set("POW", "{power:.0f}", "{power}"),
+    _set("SINK:POW", "{power:.0f}", "{power}"),
+    _number("VOLT", "voltage"),
+)
+
+# It has no mode: it drives the pack towards VOLT, so the other direction's current is set to zero.
+EA_PSB = Dialect(
+    max_current=60,
+    max_voltage=60,
+    max_power=1500,
+    baud=115_200,
+    pause_s=0.025,
+    on="OUTP ON",
+    off="OUTP OFF",
+    remote="SYST:LOCK ON",
+    local="SYST:LOCK OFF",
+    state="OUTP?",
+    measure_voltage="MEAS:VOLT?",
+    measure_current="MEAS:CURR?",
+    alarms="STAT:QUES:COND?",
+    alarm_mask=0xFF,  # the higher bits are left alone, as they may tell of remote control and the output
+    errors="SYST:ERR?",
+    load=Role(
+        setup=(
+            *_EA_COMMON,
+            _set("CURR", "0"),
+            _number("SYST:CONF:UVD", "under_voltage"),
+            _set("SYST:CONF:UVD:ACT", "ALARM"),
+        ),
+        current=(_number("SINK:CURR", "current"),),
+    ),
+    supply=Role(
+        setup=(_number("VOLT:PROT", "over_voltage"), *_EA_COMMON, _set("SINK:CURR", "0")),
+        current=(_number("CURR", "current"),),
+    ),
+)

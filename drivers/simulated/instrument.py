@@ -1,0 +1,75 @@
+"""A load and a supply on the simulated pack. Like real ones, they keep to their voltage limit unaided."""
+
+from pydantic import Field
+
+from bms.hardware import Context, Instrument, Load, Output, Ratings, Setpoint, Supply
+from bms.schema import Schema
+from drivers.simulated.bench import Bench
+from drivers.simulated.plant import Plant
+
+RATINGS = Ratings(current_a=1000.0, voltage_v=10_000.0, power_w=1e7)  # the cells' limits come first
+
+
+class InstrumentSettings(Schema):
+    period_s: float = Field(0.5, ge=0.01, le=10, description="Seconds between polls; more delays a trip")
+
+
+class SimulatedInstrument(Instrument):
+    Settings = InstrumentSettings
+    ratings = RATINGS
+    sign: int  # of the current that it passes
+
+    def __init__(self, settings: InstrumentSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.period_s = settings.period_s
+        self._bench = Bench.of(context)
+        self._current_a = self._voltage_v = 0.0
+        self._on = False
+
+    def __str__(self) -> str:
+        return "simulated"
+
+    async def open(self) -> None:
+        self._bench.catch_up()
+        if self._flow not in self._bench.sources:
+            self._bench.sources.append(self._flow)
+
+    async def close(self) -> None:
+        """It stays wired to the pack, as a real one does."""
+
+    async def prepare(self, setpoint: Setpoint) -> None:
+        await self.adjust(setpoint.current_a)
+        self._voltage_v = setpoint.voltage_v
+
+    async def adjust(self, current_a: float) -> bool:
+        self._bench.catch_up()
+        self._current_a = current_a
+        return True
+
+    async def switch_on(self) -> None:
+        self._bench.catch_up()
+        self._on = True
+
+    async def switch_off(self) -> None:
+        self._bench.catch_up()
+        self._on = False
+
+    async def is_on(self) -> bool:
+        return self._on
+
+    async def measure(self) -> Output:
+        plant = self._bench.catch_up()
+        return Output(self._on, float(plant.voltages.sum()), plant.current_a if self._on else 0.0)
+
+    def _flow(self, plant: Plant, seconds: float) -> float:
+        if not self._on:
+            return 0.0
+        return plant.current_to_hold(self._voltage_v, self.sign * self._current_a, seconds)
+
+
+class SimulatedLoad(SimulatedInstrument, Load):
+    sign = -1
+
+
+class SimulatedSupply(SimulatedInstrument, Supply):
+    sign = 1
