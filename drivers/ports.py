@@ -65,9 +65,14 @@ async def open_port(port: str, baud: int) -> Handle:
     try:
         return await asyncio.shield(opening)
     except asyncio.CancelledError:
-        # The thread goes on, and would otherwise keep the port locked.
-        opening.add_done_callback(lambda done: done.exception() or done.result().close())
+        opening.add_done_callback(_abandon)
         raise
+
+
+def _abandon(opening: asyncio.Future[serial.Serial]) -> None:
+    """The thread goes on after a cancellation, and would otherwise keep the port locked."""
+    if not opening.exception():
+        opening.result().close()
 
 
 async def _connect(port: str) -> socket.socket:
@@ -103,10 +108,11 @@ def _open_serial(port: str, baud: int) -> serial.Serial:
     try:
         return serial.Serial(port, baud, timeout=0, exclusive=True)
     except (OSError, ValueError, termios.error) as error:
-        raise Disconnected(f"cannot open {port}: {_advice(error, baud)}") from None
+        raise Disconnected(f"cannot open {port}: {advice(error, baud)}") from None
 
 
-def _advice(error: Exception, baud: int) -> str:
+def advice(error: Exception, baud: int) -> str:
+    """What to check when a serial port does not open."""
     match getattr(error, "errno", None):
         case errno.ENOENT | errno.ENODEV | errno.ENXIO:
             present = ", ".join(sorted(map(str, STABLE_NAMES.glob("*")))) or f"none in {STABLE_NAMES}"

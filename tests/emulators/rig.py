@@ -18,6 +18,16 @@ def build_driver(name, cells, clock=None, directory=Path(), **settings) -> Front
     )
 
 
+async def read_samples(name, cells, count=1, **settings) -> list[Sample]:
+    """Open that driver, read it `count` times and close it."""
+    driver = build_driver(name, cells, **settings)
+    try:
+        await driver.open()
+        return [await driver.read() for _ in range(count)]
+    finally:
+        await driver.close()
+
+
 class Rig(ABC):
     """An emulated device on any medium. It is running when a test receives it."""
 

@@ -1,0 +1,28 @@
+"""A home-made board that prints its readings, from the documented format alone."""
+
+from tests.emulators.wire import Device
+
+
+def with_checksum(text):
+    checksum = 0
+    for character in text.encode():
+        checksum ^= character
+    return f"${text}*{checksum:02X}\r\n".encode()
+
+
+class LinesBoard(Device):
+    period_s = 0.02
+
+    def __init__(self, pack):
+        self.pack = pack
+
+    def connected(self):
+        return b"booting\r\n"
+
+    def receive(self, data):
+        raise AssertionError("the driver should only listen")
+
+    def tick(self):
+        voltages = ",".join(f"{volts:.3f}" for volts in self.pack.voltages)
+        temperatures = ",".join(f"{degrees:.1f}" for degrees in self.pack.temperatures)
+        return with_checksum(f"BMS V={voltages} I={self.pack.current:.2f} T={temperatures}")
