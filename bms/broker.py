@@ -91,6 +91,11 @@ class BrokerSettings(Schema):
     def login(self) -> str | None:
         return self.username or unquote(self._parts.username or "") or None
 
+    def check_secrets(self, directory: Path) -> None:
+        """Raise a `ConfigError` now, in place of failing on every connection."""
+        self.password(directory)
+        self.tls_context(directory)
+
     def password(self, directory: Path) -> str | None:
         if self.password_file:
             return read_text(directory / self.password_file, MAX_PASSWORD_BYTES).rstrip("\n")

@@ -10,7 +10,7 @@ from bms.cell.limits import Limits
 from bms.cell.model import CellModel
 from bms.errors import BmsError, ConfigError
 from bms.hardware import Context, FrontEnd
-from bms.model_files import load_model
+from bms.model_files import builtin_names, load_model
 from bms.plugins import DriverT, find_driver
 from bms.schema import Schema, parse, suggest
 from bms.service.settings import (
@@ -66,6 +66,13 @@ class PackConfig:
     speed: float
     options: PackSettings
     where: str
+
+    def require_model(self) -> None:
+        if not self.models:
+            raise ConfigError(
+                f"{self.where}.model: missing. Give a file from `bms identify`, "
+                f"or one of: {', '.join(builtin_names())}."
+            )
 
 
 @dataclass(frozen=True)
@@ -198,6 +205,6 @@ def _source(options: SourceSettings, number: int, pack_cells: int, where: str) -
     if room < (options.cells or 1):
         raise ConfigError(f"{where}: reaches past cell {pack_cells}, the last. Check first_cell and cells.")
     table = {"driver": options.driver, **(options.model_extra or {})}
-    driver = driver_config(table, FrontEnd, where, SourceSettings.model_fields)
+    driver = driver_config(table, FrontEnd, where, SourceSettings.model_fields)  # type: ignore[type-abstract]
     label = f"source {number} ({options.driver})"
     return SourceConfig(label, driver, options.first_cell, options.cells or room, options)

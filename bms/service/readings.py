@@ -17,6 +17,7 @@ from bms.service.config import PackConfig
 log = logging.getLogger(__name__)
 
 MAX_TEMPERATURES = 4096  # from one source; a confused driver must not fill the memory
+LARGEST = 1e6  # volts, amperes or degrees; beyond it a value is no reading, and sums of it overflow
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,8 @@ class Merger:
         if len(sample.cell_voltages) and "voltages" in use:
             spread = _spread(sample.cell_voltages[: source.cells], start, cells)
             voltages = self._merge_voltages(index, spread, sample.time)
-        if sample.current is not None and math.isfinite(sample.current) and "current" in use:
-            current = self._merge_current(index, sample.current, sample.time)
+        if sample.current is not None and abs(sample.current) < LARGEST and "current" in use:
+            current = self._merge_current(index, float(sample.current), float(sample.time))
         if len(sample.temperatures) and "temperatures" in use:
             temperatures = self._merge_temperatures(index, sample)
         if sample.open_wires is not None and "voltages" in use:
@@ -121,7 +122,7 @@ class Merger:
         )
 
     def _merge_voltages(self, index: int, values: Floats, time: float) -> Sequence[float]:
-        taken = np.isfinite(values)
+        taken = np.abs(values) < LARGEST
         if len(self._pack.sources) > 1:
             taken &= (self._voltage_source <= index) | (self._voltages.expiry < time)
             self._voltage_source[taken] = index
@@ -171,7 +172,7 @@ class Merger:
         if len(given) > len(channels.values):
             channels.grow(len(given))
         spread = _spread(given, 0, len(channels.values))
-        channels.set(np.isfinite(spread), spread, sample.time, self.stale_after_s[index])
+        channels.set(np.abs(spread) < LARGEST, spread, sample.time, self.stale_after_s[index])
         return [t for each in self._temperatures for t in each.values[each.expiry >= sample.time].tolist()]
 
     def _all_temperatures(self) -> Floats:

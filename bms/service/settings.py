@@ -39,35 +39,39 @@ Names = Annotated[list[str], BeforeValidator(lambda value: value if isinstance(v
 class MqttSettings(BrokerSettings):
     """With no `url`, the service runs its own broker on loopback."""
 
-    embedded_port: int = Field(1883, ge=0, le=65_535)
-    interval_s: float = Field(1.0, ge=0.01, le=86_400)
-    cell_topics: bool = True
-    home_assistant: bool = True
-    discovery_prefix: Name = "homeassistant"
+    embedded_port: int = Field(1883, ge=0, le=65_535, description="the embedded broker's port; 0 for any")
+    interval_s: float = Field(1.0, ge=0.01, le=86_400, description="seconds between states")
+    cell_topics: bool = Field(True, description="a topic for each cell's SoC")
+    home_assistant: bool = Field(True, description="announce the packs to Home Assistant")
+    discovery_prefix: Name = Field("homeassistant", description="its discovery prefix")
 
     @property
     def embedded(self) -> bool:
-        return "url" not in self.model_fields_set
+        return "url" not in self.model_fields_set or "embedded_port" in self.model_fields_set
+
+    def served_at(self, url: str) -> Self:
+        """These settings, once the embedded broker has its address."""
+        return self.model_copy(update={"url": url, "embedded_port": self.embedded_port})
 
     @model_validator(mode="after")
     def _check_broker(self) -> Self:
         if self.embedded and self.username:
             raise ValueError("the embedded broker takes no login: add the url of your own")
-        if not self.embedded and "embedded_port" in self.model_fields_set:
+        if {"url", "embedded_port"} <= self.model_fields_set:
             raise ValueError("give url or embedded_port, not both")
         return self
 
 
 class StateSettings(Schema):
-    directory: Path | None = None  # systemd's state directory, or else "state"
-    interval_s: float = Field(60.0, ge=0.01, le=86_400)
+    directory: Path | None = Field(None, description='by default systemd\'s, or else "state"')
+    interval_s: float = Field(60.0, ge=0.01, le=86_400, description="seconds between checkpoints")
 
 
 class RecordingSettings(Schema):
-    directory: Path | None = None  # "recordings" in the state directory
-    interval_s: float = Field(1.0, ge=0, le=3600)
-    file_mb: float = Field(20.0, ge=0.001, le=500)
-    total_mb: float = Field(500.0, gt=0, le=1e7)
+    directory: Path | None = Field(None, description='by default "recordings" in the state directory')
+    interval_s: float = Field(1.0, ge=0, le=3600, description="the least seconds between rows")
+    file_mb: float = Field(20.0, ge=0.001, le=500, description="the size of one file")
+    total_mb: float = Field(500.0, gt=0, le=1e7, description="of a pack's files; the oldest are deleted")
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -77,10 +81,10 @@ class RecordingSettings(Schema):
 
 
 class AlarmSettings(Schema):
-    low_soc: Fraction = 0.1
-    imbalance: Fraction = 0.1  # of the smallest cell's capacity
-    delay_s: float = Field(2.0, ge=0)
-    clear_s: float = Field(5.0, ge=0)
+    low_soc: Fraction = Field(0.1, description="of the pack")
+    imbalance: Fraction = Field(0.1, description="as a share of the smallest cell's capacity")
+    delay_s: float = Field(2.0, ge=0, description="how long a condition lasts before its alarm is raised")
+    clear_s: float = Field(5.0, ge=0, description="and how long it is gone before that clears")
 
 
 class SourceSettings(Schema):
@@ -89,13 +93,13 @@ class SourceSettings(Schema):
     model_config = ConfigDict(extra="allow")
 
     driver: str
-    first_cell: int = Field(1, ge=1)
-    cells: int | None = Field(None, ge=1)  # to the end of the pack
-    channels: tuple[Channel, ...] = Field(get_args(Channel), min_length=1)
-    current_offset_a: float = Field(0.0, ge=-1e4, le=1e4)
-    current_gain: float = Field(1.0, gt=0, le=1e6)
-    current_sign: Literal[1, -1] = 1
-    current_adds: bool = False
+    first_cell: int = Field(1, ge=1, description="the pack's cell that this source reads first")
+    cells: int | None = Field(None, ge=1, description="how many it reads; by default all from there")
+    channels: tuple[Channel, ...] = Field(get_args(Channel), min_length=1, description="what to take from it")
+    current_offset_a: float = Field(0.0, ge=-1e4, le=1e4, description="what it reads when no current flows")
+    current_gain: float = Field(1.0, gt=0, le=1e6, description="the true current over the reading")
+    current_sign: Literal[1, -1] = Field(1, description="-1 if it reads charging as negative")
+    current_adds: bool = Field(False, description="add its current to the other sources'")
 
 
 class PackSettings(Schema):

@@ -54,11 +54,15 @@ class Sources:
     async def run(self, on_sample: Callable[[Sample], None]) -> None:
         """Deliver merged samples until every source has ended, or `on_sample` raises."""
         async with asyncio.TaskGroup() as group:
-            for index in range(len(self.all)):
-                group.create_task(self.supervise(index, on_sample))
+            self.start(group, on_sample)
 
-    async def supervise(self, index: int, on_sample: Callable[[Sample], None]) -> None:
-        """The same for one source."""
+    def start(
+        self, group: asyncio.TaskGroup, on_sample: Callable[[Sample], None]
+    ) -> list[asyncio.Task[None]]:
+        """The same, as a task for each source."""
+        return [group.create_task(self._supervise(index, on_sample)) for index in range(len(self.all))]
+
+    async def _supervise(self, index: int, on_sample: Callable[[Sample], None]) -> None:
         source, clock = self.all[index], self.context.clock
         await clock.sleep(0)  # so that a simulated clock waits while the device opens
         while True:

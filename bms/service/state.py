@@ -56,7 +56,7 @@ class CyclerProgress:
 
 @dataclass(frozen=True, slots=True)
 class SchedulerProgress:
-    """Slots served since the start, and how many of them overran."""
+    """Slots served since the start, and slots missed because the service was late."""
 
     slots: int
     overruns: int

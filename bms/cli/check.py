@@ -1,0 +1,12 @@
+"""`bms check`: whether a config would start, without touching a device, the broker or the store."""
+
+from bms.cli.config_option import ConfigFile
+
+
+def check(config: ConfigFile) -> None:
+    """Validate a config, its models and its secrets, and show what it sets up. Touches no hardware."""
+    from bms.service.config import load_config
+    from bms.service.review import review
+
+    print("\n".join(review(load_config(config))))
+    print(f"{config}: OK")

@@ -1,0 +1,48 @@
+"""Builds everything that a config names, opens none of it, and describes it."""
+
+from bms.clock import MonotonicClock
+from bms.errors import ConfigError
+from bms.hardware import Load, Supply
+from bms.service.config import Config, PackConfig, driver_config
+from bms.service.embedded import HOST
+from bms.service.sources import Sources
+
+
+def review(config: Config) -> list[str]:
+    """Lines for the user, or the `ConfigError` that a start would meet."""
+    mqtt = config.mqtt
+    try:
+        mqtt.check_secrets(config.directory)
+    except ConfigError as error:
+        raise ConfigError(f"{config.where}: mqtt: {error}") from None
+    broker = f"embedded, on {HOST}:{mqtt.embedded_port}" if mqtt.embedded else mqtt.address
+    lines = [f"broker: {broker}", f"state: {config.state_directory}"]
+    if config.recording:
+        lines.append(f"recordings: {config.recording_directory}")
+    for pack in config.packs:
+        lines += _review_pack(config, pack)
+    return lines
+
+
+def _review_pack(config: Config, pack: PackConfig) -> list[str]:
+    cycler = config.cycler if config.cycler and config.pack(config.cycler.pack) is pack else None
+    if not (cycler and pack.limits):
+        pack.require_model()
+    sources = Sources(pack, MonotonicClock(), config.directory)
+    models = ", ".join(dict.fromkeys(pack.options.model or ["none, so it is only for `bms cycle`"]))
+    lines = [f"pack {pack.name}: {pack.cells} cell{'s' * (pack.cells > 1)}; model {models}"]
+    for limits in dict.fromkeys(pack.limits or ()):
+        lines.append(
+            f"  limits: {limits.cell_voltage_min:g} to {limits.cell_voltage_max:g} V, "
+            f"{limits.charge_current_max:g} A in, {limits.discharge_current_max:g} A out, "
+            f"{limits.temperature_min:g} to {limits.temperature_max:g} degC"
+        )
+    lines += [f"  {source.label}" for source in pack.sources]
+    for key, table, role in (
+        (("load", cycler.load, Load), ("supply", cycler.supply, Supply)) if cycler else ()
+    ):
+        if table is not None:
+            instrument = driver_config(table, role, f"{config.where}: cycler.{key}")
+            instrument.build(sources.context)
+            lines.append(f"  {key} ({instrument.name})")
+    return lines
