@@ -15,6 +15,7 @@ class Log:
     temperature_c: Floats | None = None  # (rows,); NaN where a reading is missing
     name: str = "log"  # for messages only
     repairs: tuple[str, ...] = ()  # what the reader mended, a sentence each
+    ambient: bool = False  # the temperature is the air's, not the cell's
 
     @property
     def cells(self) -> int:

@@ -19,6 +19,9 @@ class ReadOptions(Schema):
     temperature_column: str | None = Field(
         None, description="The temperature column's label, its number from 1, or 'none'."
     )
+    state_column: str | None = Field(
+        None, description="The column that says charge or discharge, for a current that has no sign."
+    )
     time_unit: Literal["us", "ms", "s", "min", "h", "d"] | None = Field(
         None, description="The unit of time, whatever the label says."
     )

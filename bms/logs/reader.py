@@ -1,27 +1,126 @@
-"""Reads a log."""
+"""Reads any table of time, current and voltage as a `Log`.
 
-import gzip
+What the file settles is repaired and reported. What it does not is a `LogError` that names the flag to use.
+"""
+
 from pathlib import Path
 
 import numpy as np
 
+from bms.arrays import Floats
 from bms.errors import LogError
+from bms.logs import readings, sign, units
+from bms.logs.clocks import read_clocks
+from bms.logs.columns import Columns
+from bms.logs.evidence import probe_voltage
+from bms.logs.files import read_table
+from bms.logs.labels import CURRENT_UNITS, TIME_UNITS, Label
+from bms.logs.layout import Layout
 from bms.logs.log import Log
 from bms.logs.options import ReadOptions
+from bms.logs.table import Table
+from bms.logs.timeline import mend_time
 
 
 def read_log(path: Path | str, options: ReadOptions | None = None) -> Log:
-    path = Path(path)
+    """Read our own log, or a cycler's or logger's export. Its kind is known by its content, not its name."""
+    options = options or ReadOptions()
+    notes: list[str] = []
     try:
-        with gzip.open(path, "rt") if path.suffix == ".gz" else path.open() as file:
-            labels = file.readline().strip().split(",")
-            columns = dict(zip(labels, np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
-        return Log(
-            columns["Test Time / s"],
-            columns["Current / A"],
-            np.column_stack([column for label, column in columns.items() if label.endswith("Voltage / V")]),
-            columns.get("Surface Temperature / degC", columns.get("Ambient Temperature / degC")),
-            str(path),
+        with Path(path).open("rb") as file, np.errstate(all="ignore"):
+            layout, table = read_table(file, options, notes)
+            return _interpret(str(path), layout, table, options, [*layout.columns.notes, *notes])
+    except OSError as cause:
+        raise LogError(f"{path}: cannot be read ({cause.strerror}). Check the path.") from None
+    except MemoryError:
+        raise LogError(f"{path}: does not fit in memory. Split it, or read fewer columns.") from None
+    except LogError as error:
+        raise LogError(f"{path}: {error}") from None
+
+
+def _interpret(name: str, layout: Layout, table: Table, options: ReadOptions, notes: list[str]) -> Log:
+    columns = layout.columns
+    clocks = read_clocks(table, layout, options, notes)
+    per_step = "step" in columns.time.notes
+    fingerprint = np.nan_to_num(table.values[columns.readings[-1].index])
+    time = mend_time(table, clocks.time_s, clocks.wall_s, per_step, fingerprint, notes)
+    time = np.round(time - time[0], 6) if clocks.dated else time
+    voltages = readings.cell_voltages(table, columns, options, notes)
+    voltage = probe_voltage(voltages, table.values.get(columns.voltage.index) if columns.voltage else None)
+    current = table.values.pop(columns.current.index)
+    current *= units.scale_of(columns.current, options.current_unit, "--current-unit")
+    readings.fill_current(table, current, notes)
+    time, current = _checked_units(table, columns, options, time, current, voltage, clocks.certain, notes)
+    current = _signed(table, layout, options, time, current, voltage, notes)
+    readings.mark_gaps(table, time, current, columns.bdf, notes)
+    temperature, ambient = readings.temperature(table, columns, notes)
+    return Log(time, current, voltages, temperature, name, tuple(notes), ambient)
+
+
+def _counted_ah(table: Table, counter: Label) -> Floats:
+    return table.values[counter.index] * units.scale_of(counter, None, "")
+
+
+def _checked_units(
+    table: Table,
+    columns: Columns,
+    options: ReadOptions,
+    time: Floats,
+    current: Floats,
+    voltage: Floats,
+    time_certain: bool,
+    notes: list[str],
+) -> tuple[Floats, Floats]:
+    time_open, current_open = not time_certain, not options.current_unit
+    slow = time_open and columns.time.unit in (None, "s") and units.looks_like_ms(time, current, voltage)
+    ratio = columns.counter and units.counter_ratio(time, current, _counted_ah(table, columns.counter))
+    if ratio and not (options.time_unit and options.current_unit):
+        time_unit, current_unit = units.settle_by_counter(
+            ratio, columns.time, columns.current, time_open, current_open, slow
         )
-    except (OSError, ValueError, KeyError) as cause:
-        raise LogError(f"{path}: cannot be read ({cause}). Check the file.") from None
+        if time_unit:
+            time = time * (TIME_UNITS[time_unit][1] / units.scale_of(columns.time, None, ""))
+            notes.append(f"{columns.time} is in {time_unit}, as {columns.counter} shows, and was read so.")
+        if current_unit:
+            current = current * CURRENT_UNITS[current_unit][1]
+            notes.append(
+                f"{columns.current} is in {current_unit}, as {columns.counter} shows, and was read so."
+            )
+        if time_unit or current_unit or 0.5 < ratio < 2:
+            return time, current
+    if slow:
+        raise LogError(
+            f"{columns.time} looks like milliseconds: read as seconds, the log lasts "
+            f"{(time[-1] - time[0]) / 86400:.3g} days, far too slow for how the voltage answers the current. "
+            "Give --time-unit ms, or s if it is not."
+        )
+    if time_open and not columns.time.unit:
+        notes.append(f"{columns.time} has no unit and was read as s; --time-unit sets another.")
+    if current_open:
+        units.refuse_huge_current(columns.current, current)
+        if not columns.current.unit:
+            notes.append(f"{columns.current} has no unit and was read as A; --current-unit sets another.")
+    return time, current
+
+
+def _signed(
+    table: Table,
+    layout: Layout,
+    options: ReadOptions,
+    time: Floats,
+    current: Floats,
+    voltage: Floats,
+    notes: list[str],
+) -> Floats:
+    if options.positive_current:
+        return current if options.positive_current == "charge" else 0.0 - current
+    columns, signed = layout.columns, None
+    if layout.state:
+        signed = sign.by_state(current, table.values[layout.state.index], str(layout.state), notes)
+    if signed is None and sign.is_unsigned(current):
+        for counter, way in ((columns.discharged, 1), (columns.counter, -1)):
+            if counter and signed is None:
+                signed = sign.by_counter(
+                    time, current, way * _counted_ah(table, counter), str(counter), notes
+                )
+    return sign.by_voltage(current if signed is None else signed, voltage, columns, signed is not None, notes)

@@ -21,9 +21,10 @@ BUFFER_BYTES = 1 << 16  # rows wait in memory up to this size, which spares an S
 ROWS_AT_ONCE = 4096  # formatted together by `write_log`, which bounds its memory
 
 
-def _header(cells: int, temperature: bool) -> bytes:
+def _header(cells: int, temperature: bool, ambient: bool = False) -> bytes:
     voltages = ["Voltage / V"] if cells == 1 else [f"Cell {n} Voltage / V" for n in range(1, cells + 1)]
-    labels = ["Test Time / s", "Current / A", *voltages, *["Surface Temperature / degC"] * temperature]
+    where = "Ambient" if ambient else "Surface"
+    labels = ["Test Time / s", "Current / A", *voltages, *[f"{where} Temperature / degC"] * temperature]
     return (",".join(labels) + "\n").encode()
 
 
@@ -54,7 +55,7 @@ def write_log(log: Log, path: Path | str) -> None:
         draft = path if in_place else target.with_name(f".{target.name}.{os.getpid()}.part")
         try:
             with gzip.open(draft, "wb", 6) if path.suffix == ".gz" else draft.open("wb") as file:
-                file.write(_header(log.cells, bool(temperatures)))
+                file.write(_header(log.cells, bool(temperatures), log.ambient))
                 for start in range(0, len(log.time_s), ROWS_AT_ONCE):
                     block = np.column_stack([column[start : start + ROWS_AT_ONCE] for column in columns])
                     file.write(((row * len(block)) % tuple(block.ravel().tolist())).encode())

@@ -1,0 +1,73 @@
+"""What the voltage says about the current: a cell's voltage rises with the current that charges it."""
+
+import math
+
+import numpy as np
+
+from bms.arrays import Floats
+
+SAMPLE = 20_000  # values that stand for a long column, which saves sorting it
+STEP_SHARE = 0.15  # of the peak current; a smaller change may be noise
+STEP_V = 0.003  # a smaller answer to it may be noise
+TREND_V = 0.15  # over a run of steady current; more than a cell relaxes after that run's first fifth
+TREND_ROWS = 10
+PROBED_CELLS = 6
+
+
+def typical(values: Floats) -> float:
+    """The median of what is not NaN; NaN if nothing is."""
+    sample = values[:: 1 + len(values) // SAMPLE]
+    sample = sample[np.isfinite(sample)]
+    sample = sample if len(sample) else values[np.isfinite(values)]
+    return float(np.median(sample)) if len(sample) else math.nan
+
+
+def peak(current: Floats) -> float:
+    """The size of the largest currents, passing over a few glitches."""
+    sizes = np.abs(current[:: 1 + len(current) // (5 * SAMPLE)])
+    sizes = sizes[sizes > 0]
+    return float(np.quantile(sizes, 0.99, method="lower")) if len(sizes) else 0.0
+
+
+def probe_voltage(voltages: Floats, pack: Floats | None) -> Floats:
+    """A cell's voltage, to set against the current: the mean of a few cells that were read in most rows.
+
+    The pack's voltage serves better, as it is read with the current while the cells are scanned in turn.
+    """
+    if voltages.shape[1] == 1:
+        return voltages[:, 0]
+    counts = np.isfinite(voltages[:: 1 + len(voltages) // SAMPLE]).sum(axis=0)
+    cells = np.flatnonzero(counts >= 0.9 * counts.max())[:PROBED_CELLS]
+    mean: Floats = voltages[:, cells].mean(axis=1)
+    if pack is not None and typical(pack) > 0 and np.nanmax(pack) > np.nanmin(pack):
+        return np.where(pack > 0, pack, np.nan) * (typical(mean) / typical(pack))
+    return mean
+
+
+def step_answers(current: Floats, voltage: Floats, stride: int = 1) -> tuple[Floats, Floats]:
+    """The large steps of the current that the voltage answers, and those answers."""
+    steps = current[stride:] - current[:-stride]
+    rows = np.flatnonzero(np.abs(steps) > STEP_SHARE * peak(current))
+    answers = voltage[rows + stride] - voltage[rows]
+    clear = np.abs(answers) > STEP_V
+    return steps[rows][clear], answers[clear]
+
+
+def resistance_ohm(current: Floats, voltage: Floats) -> float:
+    """A low estimate, as steps at the ends of the range answer far more than the rest. NaN with no step."""
+    steps, answers = step_answers(current, voltage)
+    return float(np.quantile(np.abs(answers / steps), 0.25, method="lower")) if len(steps) else math.nan
+
+
+def trends(current: Floats, voltage: Floats) -> tuple[int, int]:
+    """How many long runs of current move the voltage their way, and how many move it the other way."""
+    least = STEP_SHARE * peak(current)
+    way = (current > least).astype(np.int8) - (current < -least)
+    edges = np.flatnonzero(np.diff(way, prepend=0, append=0))
+    long = np.diff(edges) >= TREND_ROWS
+    start, end = edges[:-1][long], edges[1:][long] - 1
+    start += (end - start) // 5
+    # Two rows at each end must agree, so that a glitch is no trend; and a current that fades proves nothing.
+    moves = way[start] * np.array([voltage[end] - voltage[start], voltage[end - 1] - voltage[start + 1]])
+    steady = np.abs(current[end]) > 0.9 * np.abs(current[start])
+    return int((moves > TREND_V).all(axis=0).sum()), int(((moves < -TREND_V).all(axis=0) & steady).sum())

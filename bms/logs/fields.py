@@ -1,0 +1,77 @@
+"""What one field of a row says: a number, or the direction of the current. Anything else is NaN."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bms.arrays import Floats, Ints
+
+SPACES = " "  # as a separator, it stands for any run of blanks
+SWAP_MARKS = str.maketrans(",.", ".,")  # turns text with decimal commas into text with decimal points
+
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d*)?")  # noqa: RUF001
+_DISCHARGE = re.compile(r"^d$|dch|dsg|dis(?!ab|con)|entlad|^ela$|放电", re.IGNORECASE)
+_CHARGE = re.compile(r"^c$|chg|cha(?!n|m)|chrg|^lad|充电", re.IGNORECASE)
+
+
+def split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split(None if separator == SPACES else separator)
+    try:
+        return next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def filled(row: list[str]) -> int:
+    """The width of a row without its empty fields at the end."""
+    width = len(row)
+    while width and not row[width - 1].strip():
+        width -= 1
+    return width
+
+
+def number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        text = text.strip().strip("=\"'").replace("−", "-")
+    text = re.sub(r"[^-\d.]", "", text) if _GROUPED.fullmatch(text) else text.replace(",", ".")
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def is_number(text: str) -> bool:
+    """Whether it is one with either decimal mark."""
+    return math.isfinite(number(text)) or math.isfinite(number(text.translate(SWAP_MARKS)))
+
+
+def has_decimal_commas(texts: Iterable[str]) -> bool:
+    """Whether commas are these numbers' decimal marks, and any points only group their thousands."""
+    numbers = [text.strip() for text in texts if is_number(text)]
+    commas = [text for text in numbers if text.rfind(",") > text.rfind(".")]
+    points = [text for text in numbers if text.rfind(".") > text.rfind(",")]
+    if not commas or any(not _GROUPED.fullmatch(text.translate(SWAP_MARKS)) for text in points):
+        return False
+    return not points or any(not _GROUPED.fullmatch(text) for text in commas)
+
+
+def distinct(texts: NDArray[np.str_]) -> tuple[list[str], Ints]:
+    """The different texts, and which of them each row has. It is quick where they come in runs."""
+    starts = np.flatnonzero(np.append(True, texts[1:] != texts[:-1]))
+    known: dict[str, int] = {}
+    which = [known.setdefault(text, len(known)) for text in texts[starts].tolist()]
+    return list(known), np.repeat(which, np.diff(starts, append=len(texts)))
+
+
+def directions(states: NDArray[np.str_]) -> Floats:
+    """1 where a state names charging, -1 where it names discharging, and otherwise 0."""
+    words, which = distinct(states)
+    signs = [-1 if _DISCHARGE.search(word.strip()) else bool(_CHARGE.search(word.strip())) for word in words]
+    return np.array(signs, dtype=float)[which]

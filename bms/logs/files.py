@@ -1,0 +1,75 @@
+"""Finds and reads the one table of a file, be it text or the sheets of a workbook."""
+
+import io
+import itertools
+from collections.abc import Iterator
+
+from bms.errors import LogError
+from bms.logs.layout import HEADER_WITHIN_LINES, Layout, NoTable, find_layout
+from bms.logs.options import ReadOptions
+from bms.logs.source import BLOCK_BYTES, ZIP_MARK, text_blocks
+from bms.logs.table import Table, TableReader
+from bms.logs.workbook import open_sheets
+from bms.schema import suggest
+
+
+def read_table(file: io.BufferedReader, options: ReadOptions, notes: list[str]) -> tuple[Layout, Table]:
+    if file.peek(len(ZIP_MARK)).startswith(ZIP_MARK):
+        with open_sheets(file) as sheets:
+            return _read_sheets(sheets, options, notes)
+    layout, body = _begin(text_blocks(file, notes), options)
+    reader = TableReader(layout, notes)
+    reader.read(body, layout.start + 1)
+    return layout, reader.finish()
+
+
+def _begin(blocks: Iterator[str], options: ReadOptions) -> tuple[Layout, Iterator[str]]:
+    """The layout, and the blocks that follow the header."""
+    head = ""
+    for block in blocks:
+        head += block
+        if head.count("\n") > HEADER_WITHIN_LINES or len(head) > 2 * BLOCK_BYTES:
+            break
+    if not head.strip():
+        raise NoTable("is empty. Check that it is the right file.")
+    lines = head.split("\n")
+    layout = find_layout(lines, options)
+    whole, last = "".join(line + "\n" for line in lines[layout.start : -1]), lines[-1]
+    return layout, itertools.chain([whole, last] if last else [whole], blocks)
+
+
+def _read_sheets(
+    sheets: dict[str, Iterator[str]], options: ReadOptions, notes: list[str]
+) -> tuple[Layout, Table]:
+    if options.sheet is not None:
+        if options.sheet not in sheets:
+            raise LogError(f"has no sheet {options.sheet!r}. {suggest(options.sheet, sheets)}")
+        sheets = {options.sheet: sheets[options.sheet]}
+    tables: dict[str, tuple[Layout, Iterator[str]]] = {}
+    failures = [NoTable("has no sheet. Check that it is the right file.", (-3, 0))]
+    for name, blocks in sheets.items():
+        try:
+            tables[name] = _begin(blocks, options)
+        except LogError as error:
+            failures.append(NoTable(f"sheet {name!r}: {error}", getattr(error, "merit", (0, 0))))
+    if not tables:
+        raise max(failures, key=lambda failure: failure.merit)
+    # Arbin's sheets of statistics have the same columns as its records, but only a row for each cycle.
+    names = [name for name in tables if not name.lower().startswith("statistic")] or list(tables)
+    layout = tables[names[0]][0]
+    reader = TableReader(layout, notes)
+    for name in names:
+        if tables[name][0].headings != layout.headings or not _goes_on(names[0], name):
+            raise LogError(f"sheets {names[0]!r} and {name!r} each hold a log. Choose one with --sheet.")
+    for name in names:
+        reader.read(tables[name][1], tables[name][0].start + 1)
+    if len(names) > 1:
+        notes.append(f"Joined the sheets {', '.join(map(repr, names))}; --sheet reads one alone.")
+    return layout, reader.finish()
+
+
+def _goes_on(first: str, name: str) -> bool:
+    """Whether a sheet is named as the overflow of the first: `record` then `record_1`, or `_1` then `_2`."""
+    return name.startswith(first) or (
+        first.endswith("_1") and first.count("_") > 1 and name[:-1] == first[:-1]
+    )

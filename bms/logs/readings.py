@@ -1,0 +1,130 @@
+"""Voltages, current and temperature in our units. A reading that cannot be true is NaN, and is reported."""
+
+import re
+
+import numpy as np
+
+from bms.arrays import Floats
+from bms.errors import LogError
+from bms.logs.columns import Columns
+from bms.logs.evidence import peak, typical
+from bms.logs.labels import TEMPERATURE_UNITS, Label
+from bms.logs.options import ReadOptions
+from bms.logs.table import Table, at_lines
+from bms.logs.units import scale_of
+
+CELL_V = 5.5  # no cell's usual voltage is higher
+CELL_MV = (1000, 5500)  # too high for a pack's volts, and right for a cell's millivolts
+ABSURD_FACTOR = 2.0  # times the usual voltage, or a cell's highest; such as an error code of 65535 mV
+ABSURD_A = 1e9  # instruments report an overload as 9.9e37
+SENSOR_RANGE_C = (-60, 200)  # an open or shorted sensor reads outside it
+STEADY_SHARE = 0.02  # two currents that differ by less are the same
+GAP_S, GAP_FACTOR = 300.0, 20  # a gap is at least this long, and this many times the spacing around it
+
+
+def cell_voltages(table: Table, columns: Columns, options: ReadOptions, notes: list[str]) -> Floats:
+    """(rows, cells), from the cells' own columns if there are any, and otherwise from the one voltage."""
+    cells, whole = list(columns.cells), columns.voltage
+    if not (options.voltage_columns or columns.bdf):
+        while cells and not np.nan_to_num(table.values[cells[-1].index]).any():
+            cells.pop()
+    if whole and cells and not (len(cells) > 1 and "cell" in cells[0].stem):
+        usual = typical(table.values[whole.index]) * _voltage_scale(table, whole, options, [])
+        cells = [] if 0 < usual <= CELL_V else cells  # beside one cell's voltage they are auxiliary inputs
+    if cells and len(cells) < len(columns.cells):
+        notes.append(f"Left out the cells from {columns.cells[len(cells)]} on, which never have a reading.")
+    numbers = [int(digits) for label in cells for digits in re.findall(r"\d+", label.stem)]
+    if not options.voltage_columns and len(numbers) == len(cells) > 1 and np.diff(numbers).max() > 1:
+        notes.append("The cells' numbers have gaps; here they are counted from 1 without them.")
+    labels = cells or ([whole] if whole else list(columns.cells))
+    voltages = np.empty((len(table.lines), len(labels)), order="F")
+    corrections: list[str] = []
+    for cell, label in enumerate(labels):
+        voltages[:, cell] = _voltage_scale(table, label, options, corrections) * table.values.pop(label.index)
+    notes += corrections[:1]
+    usual = typical(voltages.ravel(order="K"))
+    missing = ~((voltages > 0) & (voltages < ABSURD_FACTOR * np.fmax(usual, CELL_V)))
+    if missing.all():
+        raise LogError(f"{labels[0]} has no voltage above zero. Name the columns with --voltage-columns.")
+    if missing.any():
+        voltages[missing] = np.nan
+        where = at_lines("row", table.lines[missing.any(axis=1)])
+        notes.append(f"A voltage is missing, zero or impossible in {where}; it is left unknown.")
+    if usual > CELL_V:
+        notes.append(f"{labels[0]} is about {usual:.4g} V, too much for one cell; see --voltage-columns.")
+    return voltages
+
+
+def _voltage_scale(table: Table, label: Label, options: ReadOptions, notes: list[str]) -> float:
+    scale = scale_of(label, options.voltage_unit, "--voltage-unit")
+    if options.voltage_unit:
+        return scale
+    values = table.values[label.index]
+    usual = typical(values[values > 0])
+    if scale == 1 and CELL_MV[0] < usual < CELL_MV[1]:
+        notes.append(f"{label} is about {usual:.0f}, so it was read as mV.")
+        return 1e-3
+    if label.unit == "mV" and CELL_MV[0] < 1000 * usual < CELL_MV[1]:
+        notes.append(f"{label} is about {usual:.2f}, so it was read as V.")
+        return 1.0
+    return scale
+
+
+def temperature(table: Table, columns: Columns, notes: list[str]) -> tuple[Floats | None, bool]:
+    """The best sensor that is connected, in degrees Celsius, and whether it measures the air."""
+    for label in columns.temperatures:
+        values, ambient = table.values[label.index], "ambient" in label.notes
+        if label.unit in ("F", "K"):
+            values = (values - (32 if label.unit == "F" else 273.15)) * TEMPERATURE_UNITS[label.unit][1]
+        possible = (values > SENSOR_RANGE_C[0]) & (values < SENSOR_RANGE_C[1])
+        impossible = ~possible & ~np.isnan(values)
+        if impossible.sum() > possible.sum() or not (values.any() or ambient or columns.bdf):
+            notes.append(f"Left out {label}, which does not read like a connected sensor.")
+        elif possible.any():
+            if impossible.any():
+                where = at_lines("row", table.lines[impossible])
+                notes.append(f"{label} is impossible in {where}; it is left unknown.")
+            return np.where(possible, values, np.nan), ambient
+    return None, False
+
+
+def fill_current(table: Table, current: Floats, notes: list[str]) -> None:
+    """Fill in a single dropped reading between two that agree. Others stay unknown."""
+    missing = np.flatnonzero(~(np.abs(current) < ABSURD_A))
+    current[missing] = np.nan
+    before, after = current[np.maximum(missing - 1, 0)], current[np.minimum(missing + 1, len(current) - 1)]
+    same = np.abs(after - before) <= STEADY_SHARE * np.abs(after)
+    if same.any():
+        current[missing[same]] = (before + after)[same] / 2
+        where = at_lines("row", table.lines[missing[same]])
+        notes.append(f"The current is missing in {where}; it was taken from the equal rows on both sides.")
+    if not same.all():
+        notes.append(
+            f"The current is missing in {at_lines('row', table.lines[missing[~same]])}; it is left unknown."
+        )
+
+
+def mark_gaps(table: Table, time_s: Floats, current: Floats, bdf: bool, notes: list[str]) -> None:
+    """A row's current is not that of the hours before it in which the logger was off.
+
+    In our own format it is so by definition, and where it is the same on both sides it probably is.
+    """
+    steps = np.diff(time_s)
+    rows = np.flatnonzero(steps > GAP_S)
+    around = steps[np.clip(rows[:, None] + np.arange(-5, 6), 0, len(steps) - 1)]
+    rows = rows[steps[rows] > GAP_FACTOR * np.median(around, axis=1)] + 1
+    if not len(rows):
+        return
+    before, after = current[rows - 1], current[rows]
+    busy = np.fmax(np.abs(after), 0 if bdf else np.abs(before)) > STEADY_SHARE * peak(current)
+    unknown = ~(np.abs(after - before) <= STEADY_SHARE * np.abs(after)) & (not bdf)
+    for gaps, outcome in (
+        (rows[unknown], "the current during each is left unknown"),
+        (rows[busy & ~unknown], "the current of the row after each is taken to have flowed throughout"),
+    ):
+        if len(gaps):
+            longest_h = steps[gaps - 1].max() / 3600
+            notes.append(
+                f"Time has {at_lines('gap', table.lines[gaps])} of up to {longest_h:.2g} h; {outcome}."
+            )
+    current[rows[unknown]] = np.nan

@@ -1,0 +1,109 @@
+"""A file as blocks of text, whatever its compression and encoding, in bounded memory and within a size limit."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Iterator
+
+from bms.errors import LogError
+from bms.textfile import marked_encoding
+
+MAX_BYTES = 2_000_000_000  # of text, after expansion
+MAX_LINES = 40_000_000  # more than a year at 1 Hz
+MAX_LINE_CHARACTERS = 1 << 20  # Novonix writes a whole protocol on one line, of some tens of kB
+BLOCK_BYTES = 1 << 19  # large enough to hide Python's overhead, small enough to stay in the cache
+GZIP_MARK, ZIP_MARK = b"\x1f\x8b", b"PK\x03\x04"
+MOST_GZIP_EXPANSION = 1032  # a property of the deflate format
+
+EXPORT_NEWARE = "a Neware binary file. Export its records from BTSDA as CSV or xlsx"
+_BINARY_FILES = (
+    (b"BIO-LOGIC MODULAR FILE", "a BioLogic binary file. Export it as text (.mpt) from EC-Lab or BT-Lab"),
+    (b"NEWARE", EXPORT_NEWARE),
+    (b"\x00\x01\x00\x00Standard ", "an Arbin database (.res). Export it as CSV or xlsx from MITS Pro"),
+    (b"\xd0\xcf\x11\xe0", "an old or password-protected Excel file. Save it as plain xlsx or CSV"),
+    (b"MATLAB ", "a MATLAB file. Export it as CSV, with writetable"),
+    (b"PAR1", "a Parquet file. Export it as CSV"),
+    (b"\x89HDF", "an HDF5 file. Export it as CSV"),
+    (b"SQLite format", "a database. Export its table as CSV"),
+)
+
+
+def check_size(size_bytes: int, lines: int = 0) -> None:
+    if size_bytes > MAX_BYTES or lines > MAX_LINES:
+        raise LogError(
+            f"holds more than the limit of {MAX_BYTES / 1e9:g} GB or {MAX_LINES:,} lines of text. "
+            "Split it, or export fewer rows or columns."
+        )
+
+
+def text_blocks(file: io.BufferedReader, notes: list[str]) -> Iterator[str]:
+    """Whole lines, each ending in `\\n`, except that the file's last line may have no end."""
+    size = os.fstat(file.fileno()).st_size
+    check_size(size)
+    gzipped = file.peek(2).startswith(GZIP_MARK)
+    if gzipped and size * MOST_GZIP_EXPANSION > MAX_LINES:
+        _check_expansion(file)
+    decoder, rest = None, ""
+    for data in _bytes(gzip.GzipFile(fileobj=file) if gzipped else file, notes):
+        if decoder is None:
+            characters = codecs.getincrementaldecoder(_encoding(data))("replace")
+            decoder = io.IncrementalNewlineDecoder(characters, translate=True)
+        text = rest + decoder.decode(data).replace("\0", "").replace("\ufeff", "")
+        end = text.rfind("\n") + 1
+        rest = text[end:]
+        if len(rest) > MAX_LINE_CHARACTERS:
+            raise LogError(f"has a line of over {MAX_LINE_CHARACTERS:,} characters. Export it as CSV.")
+        if end:
+            yield text[:end]
+    if decoder and (rest := rest + decoder.decode(b"", final=True)):
+        yield rest
+
+
+def _check_expansion(file: io.BufferedReader) -> None:
+    """Measure before parsing, which is many times slower. The size in gzip's trailer cannot be trusted."""
+    lines = 0
+    for data in _bytes(gzip.GzipFile(fileobj=file), []):
+        lines += data.count(b"\n")
+        check_size(0, lines)
+    file.seek(0)
+
+
+def _bytes(stream: io.BufferedIOBase, notes: list[str]) -> Iterator[bytes]:
+    block, size = bytearray(), 0
+    try:
+        while data := stream.read1(BLOCK_BYTES):
+            size += len(data)
+            check_size(size)
+            block += data
+            if len(block) >= BLOCK_BYTES:
+                yield bytes(block)
+                block.clear()
+    except EOFError:
+        notes.append("The gzip file is cut short; it was read as far as it goes.")
+    except (zlib.error, gzip.BadGzipFile):
+        raise LogError("is a damaged gzip file. Copy or compress it again.") from None
+    if block:
+        yield bytes(block)
+
+
+def _encoding(start: bytes) -> str:
+    for mark, what in _BINARY_FILES:
+        if start.startswith(mark):
+            raise LogError(f"is {what}, and read that.")
+    if marked := marked_encoding(start):
+        return marked
+    sample = start[:4096].replace(b"\0", b"")
+    if 20 * sum(byte < 9 or 13 < byte < 26 for byte in sample) > len(sample):
+        raise LogError(
+            "is not text. Export it as CSV, text or xlsx from the cycler's software, and read that."
+        )
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        if "电流".encode("gbk") in start:
+            return "gb18030"
+        # Numbers are the same in every code page, and a unit that comes out wrong is refused as unknown.
+        return "utf-8" if "电流".encode() in start else "cp1252"
+    return "utf-8"
