@@ -1,0 +1,58 @@
+"""`bms estimate`: the filter over a log."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bms.cli.log_options import load_log, with_log_options
+from bms.cli.model_options import Capacity, Models, Report, check_outputs, fraction, load_models
+from bms.errors import ConfigError
+from bms.logs.options import ReadOptions
+
+
+@with_log_options
+def estimate(
+    log: Annotated[Path, typer.Argument(help="A log of one cell or a pack.")],
+    model: Models,
+    output: Annotated[Path, typer.Option(help="The CSV file to write: time_s,soc_1,soc_std_1,...")],
+    initial_soc: Annotated[
+        float | None,
+        typer.Option(parser=fraction, metavar="SOC", help="A guess, which may be far off: 0.8 or 80%."),
+    ] = None,
+    initial_soc_std: Annotated[
+        float | None, typer.Option(parser=fraction, metavar="SOC", help="How good that guess is.")
+    ] = None,
+    capacity_ah: Capacity = None,
+    report: Report = None,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Estimate each cell's state of charge, with its uncertainty, at each row of a log."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from bms.cli.results import write_results
+    from bms.estimator import replay
+
+    if initial_soc is None and initial_soc_std is not None:
+        raise ConfigError(
+            "--initial-soc-std says how good a guess is. Give the guess too, with --initial-soc."
+        )
+    check_outputs([output, report], [log, *model])
+    models, rows = load_models(model, capacity_ah), load_log(log, options)
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Estimating", total=len(rows.time_s))
+        track = replay.estimate(
+            rows, models, initial_soc, initial_soc_std, lambda row: bar.update(task, completed=row)
+        )
+    write_results(output, track.time_s, {"soc": track.soc, "soc_std": track.soc_std})
+
+    final = track.final
+    print(f"Wrote {len(track.time_s)} rows to {output}.")
+    print(
+        f"At the end: SoC {final.soc:.1%} ± {200 * final.soc_std:.1f} points (two std), {final.remaining_ah:.3g} Ah left."
+    )
+    if final.weakest_cell:
+        print(f"Cell {final.weakest_cell} is the weakest, with {final.cells.capacity_ah.min():.3g} Ah.")

@@ -1,0 +1,62 @@
+"""`bms identify`: logs to a cell model."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bms.cli.log_options import load_log, with_log_options
+from bms.cli.model_options import Report, check_outputs
+from bms.logs.options import ReadOptions
+
+if TYPE_CHECKING:
+    from bms.logs.log import Log
+
+
+@with_log_options
+def identify(
+    logs: Annotated[list[Path], typer.Argument(help="A slow test, and any dynamic logs of the same cell.")],
+    output: Annotated[Path, typer.Option(help="The model file to write.")],
+    v_min: Annotated[
+        float | None, typer.Option(help="The rested voltage at SoC 0. Default: the slow test's end.")
+    ] = None,
+    v_max: Annotated[
+        float | None, typer.Option(help="The rested voltage at SoC 1. Default: the slow test's start.")
+    ] = None,
+    report: Report = None,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Identify a cell model. A pack's logs give one for each cell."""
+    check_outputs([output, report], logs)
+    identify_to_files([load_log(path, options) for path in logs], output, v_min, v_max, report)
+
+
+def identify_to_files(
+    logs: "Sequence[Log]",
+    output: Path,
+    v_min: float | None = None,
+    v_max: float | None = None,
+    report: Path | None = None,
+) -> list[Path]:
+    """Returns each cell's file. For a pack, `output` itself gets the model of the cell of median capacity."""
+    from bms.identify.fit import identify_cells
+    from bms.identify.summary import summary
+    from bms.model_files import save_model
+
+    found = identify_cells(logs, output.stem, v_min, v_max)
+    typical = sorted(found, key=lambda cell: cell.model.capacity_ah)[len(found) // 2]
+    save_model(typical.model, output)
+    print(summary(typical))
+    print(f"Wrote {output}.")
+    if len(found) == 1:
+        return [output]
+    paths = [output.with_stem(cell.model.name) for cell in found]
+    print("That is the cell of median capacity. Each cell's own model:")
+    for cell, path in zip(found, paths, strict=True):
+        save_model(cell.model, path)
+        print(
+            f"  {path}: {cell.model.capacity_ah:.4g} Ah, fits within {1000 * cell.fits[0].rms_v:.1f} mV RMS"
+        )
+    return paths

@@ -1,0 +1,52 @@
+"""The flags that name a cell model and a starting SoC."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bms.errors import ConfigError
+
+if TYPE_CHECKING:
+    from bms.cell.model import CellModel
+
+
+def fraction(text: str) -> float:
+    """0.8 or 80%."""
+    try:
+        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        value = -1.0
+    if not 0 <= value <= 1:
+        raise typer.BadParameter(f"{text!r} is not a state of charge. Write 0 to 1, as in 0.8, or 80%.")
+    return value
+
+
+Models = Annotated[
+    list[str], typer.Option("--model", help="A built-in name or a file. Repeat it to give each cell its own.")
+]
+Capacity = Annotated[
+    float | None, typer.Option(help="Scale the model to this capacity; generic models need it.")
+]
+Report = Annotated[Path | None, typer.Option(help="Also write a self-contained HTML report.")]
+
+
+def load_models(names: Sequence[str], capacity_ah: float | None) -> "list[CellModel]":
+    from bms.model_files import load_model
+
+    loaded = {name: load_model(name, capacity_ah=capacity_ah) for name in dict.fromkeys(names)}
+    return [loaded[name] for name in names]
+
+
+def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | str]) -> None:
+    """Refuse, before the work starts, an output that has no folder or would replace another of the files."""
+    taken = {Path(path).resolve() for path in inputs}
+    for output in filter(None, outputs):
+        if output.resolve() in taken:
+            raise ConfigError(
+                f"{output}: this command already uses that file. Choose another name to write to."
+            )
+        if output.is_dir() or not output.parent.is_dir():
+            raise ConfigError(f"{output}: cannot be written. Name a file in a folder that exists.")
+        taken.add(output.resolve())

@@ -1,0 +1,87 @@
+"""From the cells' states to what is published: health, the pack's SoC, energy and current limits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bms.arrays import Bools, Floats
+from bms.cell.curves import RESISTANCES
+from bms.cell.equations import saturate
+from bms.cell.model import CellModel
+from bms.estimator.ekf import Engine
+from bms.estimator.estimate import CellEstimates, PackEstimate
+from bms.estimator.power import PULSE_S, CurrentLimits
+from bms.estimator.registers import BRANCH_HIGH, BRANCH_LOW, GAIN, OFFSET, RESISTANCE, SOC
+
+WIDEST_STD = 0.5  # of anything between 0 and 1
+WEAKEST_MARGIN_STD = 2.0  # the weakest cell is named once it is this far below the typical one
+_ENERGY_POINTS = (np.arange(12)[:, None] + 0.5) / 12
+
+
+class PackView:
+    def __init__(self, models: Sequence[CellModel], engine: Engine) -> None:
+        self._curves = curves = engine.curves
+        self._limits = CurrentLimits(models, curves)
+        # The curves are at room temperature until the first sample.
+        reached = [1 - np.exp(-PULSE_S / tau) if tau else 1.0 for tau in curves.taus_s]
+        loads = saturate(np.outer(reached, curves.capacity_ah), curves.saturation_a)
+        self._model_ohm = (curves.at(curves.origin + 0.5)[RESISTANCES] * loads).sum(
+            axis=0
+        ) / curves.capacity_ah
+
+    def soc(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        return np.minimum(np.maximum(mean, 0), 1), np.minimum(np.sqrt(variance), WIDEST_STD)
+
+    def estimate(
+        self, mean: Floats, variance: Floats, through_a: Floats, misfit: Floats, stale: Bools
+    ) -> PackEstimate:
+        curves, std = self._curves, np.sqrt(variance)
+        soc, soc_std = self.soc(mean[SOC], variance[SOC])
+        side = (mean[BRANCH_LOW] + mean[BRANCH_HIGH]) / 2
+        capacity = curves.capacity_ah / mean[GAIN]
+        cells = CellEstimates(
+            soc=soc,
+            soc_std=soc_std,
+            v_qst=curves.v_qst(curves.origin + mean[SOC], side)[0],
+            capacity_ah=capacity,
+            capacity_std_ah=capacity * std[GAIN] / mean[GAIN],
+            resistance_ohm=self._model_ohm * mean[RESISTANCE],
+            resistance_std_ohm=self._model_ohm * std[RESISTANCE],
+            misfit=misfit,
+        )
+        give, take = soc * capacity, (1 - soc) * capacity
+        remaining, headroom = float(give.min()), float(take.min())
+        usable = max(remaining + headroom, 1e-9)
+        # The limiting cells' errors are taken to go together, since they share a current sensor and a model.
+        give_std, take_std = _std_of_least(give, soc_std * capacity), _std_of_least(take, soc_std * capacity)
+        pack_std = (headroom * give_std + remaining * take_std) / usable**2 if usable > 1e-9 else WIDEST_STD
+        on_the_way = curves.v_qst(curves.origin + soc - _ENERGY_POINTS * remaining / capacity, -1.0)[0]
+        charge_a, discharge_a = (0.0, 0.0) if stale.any() else self._limits.bearable(mean, std, through_a)
+        trust = 1 / variance[OFFSET]
+        return PackEstimate(
+            cells=cells,
+            soc=remaining / usable,
+            soc_std=min(pack_std, WIDEST_STD),
+            remaining_ah=remaining,
+            remaining_wh=remaining * float(on_the_way.mean(axis=0).sum()),
+            headroom_ah=headroom,
+            imbalance_ah=max(float(capacity.min()) - usable, 0.0),
+            charge_limit_a=charge_a,
+            discharge_limit_a=discharge_a,
+            # Every cell sees the same offset through the same model, so more cells make it no surer.
+            current_offset_a=float(np.average(mean[OFFSET], weights=trust)),
+            current_offset_std_a=float(trust.mean() ** -0.5),
+            weakest_cell=_weakest(cells),
+            stale=stale,
+        )
+
+
+def _std_of_least(values: Floats, std: Floats) -> float:
+    """An unsure cell counts as soon as it might be the limiting one."""
+    return float(max(std[values.argmin()], (values.min() - (values - 2 * std).min()) / 2))
+
+
+def _weakest(cells: CellEstimates) -> int | None:
+    least = int(cells.capacity_ah.argmin())
+    shortfall = np.median(cells.capacity_ah) - cells.capacity_ah[least]
+    return least + 1 if shortfall > WEAKEST_MARGIN_STD * cells.capacity_std_ah[least] else None

@@ -1,0 +1,64 @@
+"""What an identification found: the model, how well it fits each log, and what to test next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bms.arrays import Floats
+from bms.cell.model import CellModel
+from bms.cell.simulate import Parts, follow
+from bms.identify.jumps import Jumps
+from bms.identify.run import Run
+
+JUDGED_SOC = (0.1, 0.98)  # at the very ends a tiny error of charge is a large one of voltage
+SUSTAINED_C = 0.25  # the slowest RC group must have carried this much to show how it saturates
+LOW_SOC = 0.15
+
+
+@dataclass(frozen=True)
+class LogFit:
+    run: Run  # with SoC on the model's axis
+    parts: Parts
+
+    @property
+    def residual_v(self) -> Floats:
+        return self.run.voltage - self.parts.voltage
+
+    @property
+    def rms_v(self) -> float:
+        """Over the judged range of SoC, or the whole log if it never gets there."""
+        judged = (self.run.soc > JUDGED_SOC[0]) & (self.run.soc < JUDGED_SOC[1])
+        return float(np.sqrt(np.mean(self.residual_v[judged if judged.any() else slice(None)] ** 2)))
+
+
+@dataclass(frozen=True)
+class Identification:
+    model: CellModel
+    fits: list[LogFit]  # the slow test that defines SoC comes first
+    jumps: Jumps
+    advice: list[str]  # further tests, the most useful first
+
+
+def findings(model: CellModel, runs: Sequence[Run], jumps: Jumps) -> Identification:
+    fits = [LogFit(run, follow(model, run.log, run.soc)) for run in runs]
+    return Identification(model, fits, jumps, _advice(model, runs, jumps))
+
+
+def _advice(model: CellModel, runs: Sequence[Run], jumps: Jumps) -> list[str]:
+    sustained_a = SUSTAINED_C * model.capacity_ah
+    lowest = min(run.soc[np.abs(run.log.current_a) > sustained_a].min(initial=1) for run in runs)
+    temperatures = [table.temperature_c for table in model.tables]
+    wanted = {
+        "Pulses at several currents, with rests, across the SoC range: the resistances are rough guesses "
+        "without them.": not jumps.inside,
+        "A slow charge straight after the slow discharge: without it hysteresis is unknown.": not any(
+            run.slow_test and run.slow_test.recharged for run in runs
+        ),
+        "A full charge at the current you will use: no log charges for long at more than "
+        f"{sustained_a:.2g} A.": model.elements[-1].identified_a[1] < sustained_a,
+        "A dynamic test in the cold, at 10 degC or less, where resistance rises fast.": temperatures[0] > 12,
+        f"Pulses below {LOW_SOC:.0%} SoC, where no log has a heavy load.": jumps.inside and lowest > LOW_SOC,
+        "A dynamic test at 35 degC or more.": temperatures[-1] < 33,
+    }
+    return [text for text, missing in wanted.items() if missing]

@@ -1,0 +1,52 @@
+"""The rows that are fitted: a fixed number from each log, so that no log counts for more by its row rate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bms.arrays import Floats, Ints
+from bms.cell import equations
+from bms.identify.run import Run
+
+TAUS_S = (0.0, 4.0, 30.0, 200.0, 1500.0)  # the resistor, then RC groups that span a drive's time scales
+ROWS_PER_LOG = 3000
+LONGEST_ROW_S = 60.0  # a gap must not outweigh the rows around it
+# Rows are drawn by these shares of the charge that flows, the time that passes and the current's steps.
+CHARGE_SHARE, TIME_SHARE, STEP_SHARE = 0.5, 0.35, 0.15
+LEAST_STEPS_C = 50.0  # a log whose steps add up to less gives them less than their share
+
+
+class Rows:
+    def __init__(self, runs: Sequence[Run], capacity_ah: float) -> None:
+        self._runs = runs
+        self._picks = [_pick(run, capacity_ah) for run in runs]
+        self._branches: dict[float, Floats] = {}
+        self.reference_temperature_c = runs[0].typical_temperature_c
+        self.soc = self._gather([run.soc for run in runs])
+        self.voltage = self._gather([run.voltage for run in runs])
+        self.temperature_c = self._gather([run.temperature_c for run in runs])
+        self.through_a = np.array(
+            [
+                self._gather(
+                    [equations.element_current(run.log.time_s, run.log.current_a, tau) for run in runs]
+                )
+                for tau in TAUS_S
+            ]
+        )
+
+    def branch(self, span: float) -> Floats:
+        if span not in self._branches:
+            self._branches[span] = self._gather([equations.branch(run.soc, span) for run in self._runs])
+        return self._branches[span]
+
+    def _gather(self, columns: Sequence[Floats]) -> Floats:
+        return np.concatenate([column[rows] for column, rows in zip(columns, self._picks, strict=True)])
+
+
+def _pick(run: Run, capacity_ah: float) -> Ints:
+    charge = np.abs(np.diff(run.soc))
+    time = np.minimum(np.diff(run.log.time_s), LONGEST_ROW_S)
+    steps = np.abs(np.diff(run.log.current_a)) / capacity_ah
+    density = CHARGE_SHARE * charge / max(charge.sum(), 1e-9) + TIME_SHARE * time / max(time.sum(), 1e-9)
+    total = np.cumsum(density + STEP_SHARE * steps / max(steps.sum(), LEAST_STEPS_C))
+    return np.searchsorted(total, (np.arange(ROWS_PER_LOG) + 0.5) / ROWS_PER_LOG * total[-1]) + 1
