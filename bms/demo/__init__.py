@@ -1,0 +1,1 @@
+"""The paper's 18-cell test on simulated cells, through the real service and a real broker."""

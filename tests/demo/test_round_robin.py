@@ -1,0 +1,48 @@
+"""The paper's round robin, one cell each 10 ms, against all cells at once, over the test's US06 hour."""
+
+import numpy as np
+
+from bms.estimator.scheduler import Scheduler
+from bms.model_files import load_model
+from drivers.simulated.duty import Duty
+from drivers.simulated.plant import Plant
+
+CELLS, T_SLOT, SLOW_S, SLOW_SAMPLE_S = 18, 0.01, 36 * 3600, 60
+# Samples come faster than a round of 180 ms, so a cell that waits its turn misses almost half its voltages.
+SLOTS_PER_SAMPLE = 10
+
+
+def read(plant):
+    return plant.measured_voltages(), plant.measured_current(), plant.measured_temperature()
+
+
+def test_one_cell_per_10_ms_agrees_with_all_cells_at_once():
+    plant, models = Plant(CELLS), [load_model("a123-ahr32113")] * CELLS
+    duty = Duty("paper", plant)
+    before = Scheduler(models, initial_soc=0.8, stale_after_s=3 * SLOW_SAMPLE_S)
+    for now in range(0, SLOW_S, SLOW_SAMPLE_S):
+        before.record(now, *read(plant))
+        before.serve(now)
+        duty.play(SLOW_SAMPLE_S)
+
+    in_turn, at_once = Scheduler(models, cells_per_slot=1), Scheduler(models, cells_per_slot=CELLS)
+    for scheduler in (in_turn, at_once):
+        scheduler.restore(before.snapshot(now), away_s=0)
+    apart, off = [], []
+    for slot in range(round(3600 / T_SLOT)):
+        now = slot * T_SLOT
+        if slot % SLOTS_PER_SAMPLE == 0:
+            readings = read(plant)
+            in_turn.record(now, *readings)
+            at_once.record(now, *readings)
+            at_once.serve(now)
+            duty.play(SLOTS_PER_SAMPLE * T_SLOT)
+        in_turn.serve(now)
+        if slot % 100 == 0:
+            soc = in_turn.estimate(now).cells.soc
+            apart.append(np.abs(soc - at_once.estimate(now).cells.soc).max())
+            off.append(np.abs(soc - plant.soc).max())
+    assert duty.ended
+    print(f"at most {100 * max(apart):.2f} points apart, and {100 * max(off):.2f} from the truth")
+    assert max(apart) < 0.005
+    assert max(off) < 0.1
