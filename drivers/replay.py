@@ -9,7 +9,7 @@ import math
 import numpy as np
 from pydantic import Field
 
-from bms.errors import ConfigError
+from bms.errors import ConfigError, LogError
 from bms.hardware import Context, Disconnected, EndOfData, FrontEnd, Sample
 from bms.logs.options import ReadOptions
 from bms.logs.reader import read_log
@@ -17,17 +17,27 @@ from bms.logs.reader import read_log
 LONGEST_PERIOD_S = 900.0  # cyclers log a rest this rarely; a longer wait is a gap, and the data goes stale
 
 
+def _with_keys(message: str) -> str:
+    """The reader names flags; in a config, they are keys."""
+    for key in ReadOptions.model_fields:
+        message = message.replace("--" + key.replace("_", "-"), f"the key {key}")
+    return message
+
+
 class Replay(FrontEnd):
     """Any log that `bms convert` reads."""
 
     class Settings(ReadOptions):
-        path: str = Field(description="The log to play.")
+        path: str = Field(description="The log to play.", examples=["log.csv"])
         speed: float = Field(1.0, gt=0, le=1e6, description="How many times as fast as real time.")
 
     def __init__(self, settings: Settings, context: Context) -> None:
         super().__init__(settings, context)
         # Read now, so that a bad log stops the service at its start and is not tried again for ever.
-        self._log = read_log(context.directory / settings.path, settings)
+        try:
+            self._log = read_log(context.directory / settings.path, settings)
+        except LogError as error:
+            raise LogError(_with_keys(str(error))) from None
         if self._log.cells < context.cells:
             raise ConfigError(
                 f"{self._log.name}: has {self._log.cells} of the {context.cells} cells that its source is "
@@ -37,7 +47,7 @@ class Replay(FrontEnd):
         if 0 < context.cells < self._log.cells:
             notes.append(f"Only the first {context.cells} of its {self._log.cells} cells are played.")
         for note in notes:
-            logging.getLogger(__name__).warning("%s: %s", self._log.name, note)
+            logging.getLogger(__name__).warning("%s: %s", self._log.name, _with_keys(note))
         steps = np.diff(self._log.time_s)
         self.period_s = float(steps[steps <= LONGEST_PERIOD_S].max(initial=0)) or 1.0
         self._row = 0

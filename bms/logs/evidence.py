@@ -10,7 +10,10 @@ SAMPLE = 20_000  # values that stand for a long column, which saves sorting it
 STEP_SHARE = 0.15  # of the peak current; a smaller change may be noise
 STEP_V = 0.003  # a smaller answer to it may be noise
 TREND_V = 0.15  # over a run of steady current; more than a cell relaxes after that run's first fifth
-TREND_ROWS = 10
+TREND_ROWS = 8
+MOST_RUNS = 200  # the longest ones are looked at
+STEADY_SHARE = 0.05  # a current that changes by less moves the voltage by far less than a trend
+IDLE_SHARE = 0.02  # of the peak current; below it, a reading may be only the sensor's offset
 PROBED_CELLS = 6
 
 
@@ -44,10 +47,12 @@ def probe_voltage(voltages: Floats, pack: Floats | None) -> Floats:
     return mean
 
 
-def step_answers(current: Floats, voltage: Floats, stride: int = 1) -> tuple[Floats, Floats]:
+def step_answers(
+    current: Floats, voltage: Floats, stride: int = 1, share: float = STEP_SHARE
+) -> tuple[Floats, Floats]:
     """The large steps of the current that the voltage answers, and those answers."""
     steps = current[stride:] - current[:-stride]
-    rows = np.flatnonzero(np.abs(steps) > STEP_SHARE * peak(current))
+    rows = np.flatnonzero(np.abs(steps) > share * peak(current))
     answers = voltage[rows + stride] - voltage[rows]
     clear = np.abs(answers) > STEP_V
     return steps[rows][clear], answers[clear]
@@ -60,14 +65,19 @@ def resistance_ohm(current: Floats, voltage: Floats) -> float:
 
 
 def trends(current: Floats, voltage: Floats) -> tuple[int, int]:
-    """How many long runs of current move the voltage their way, and how many move it the other way."""
-    least = STEP_SHARE * peak(current)
+    """How many long runs of steady current move the voltage their way, and how many the other way."""
+    least = IDLE_SHARE * peak(current)
     way = (current > least).astype(np.int8) - (current < -least)
     edges = np.flatnonzero(np.diff(way, prepend=0, append=0))
-    long = np.diff(edges) >= TREND_ROWS
-    start, end = edges[:-1][long], edges[1:][long] - 1
-    start += (end - start) // 5
-    # Two rows at each end must agree, so that a glitch is no trend; and a current that fades proves nothing.
-    moves = way[start] * np.array([voltage[end] - voltage[start], voltage[end - 1] - voltage[start + 1]])
-    steady = np.abs(current[end]) > 0.9 * np.abs(current[start])
-    return int((moves > TREND_V).all(axis=0).sum()), int(((moves < -TREND_V).all(axis=0) & steady).sum())
+    lengths = np.diff(edges)
+    along = against = 0
+    for run in np.argsort(lengths)[-MOST_RUNS:].tolist():
+        start, end = edges[run] + lengths[run] // 5, edges[run + 1]
+        level = current[start]
+        rows = start + np.flatnonzero(np.abs(current[start:end] - level) < STEADY_SHARE * abs(level))
+        if len(rows) >= TREND_ROWS:
+            # Two rows at each end must agree, so that a glitch is no trend.
+            moves = way[start] * (voltage[rows[-2:]] - voltage[rows[:2]])
+            along += bool((moves > TREND_V).all())
+            against += bool((moves < -TREND_V).all())
+    return along, against

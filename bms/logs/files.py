@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 from collections.abc import Iterator
 
 from bms.errors import LogError
@@ -11,6 +12,9 @@ from bms.logs.source import BLOCK_BYTES, ZIP_MARK, text_blocks
 from bms.logs.table import Table, TableReader
 from bms.logs.workbook import open_sheets
 from bms.schema import suggest
+
+# The sheets of records. Those of statistics, and of the test's plan, may have the same columns.
+_RECORDS = re.compile("record|detail|channel|raw", re.IGNORECASE)
 
 
 def read_table(file: io.BufferedReader, options: ReadOptions, notes: list[str]) -> tuple[Layout, Table]:
@@ -54,22 +58,14 @@ def _read_sheets(
             failures.append(NoTable(f"sheet {name!r}: {error}", getattr(error, "merit", (0, 0))))
     if not tables:
         raise max(failures, key=lambda failure: failure.merit)
-    # Arbin's sheets of statistics have the same columns as its records, but only a row for each cycle.
-    names = [name for name in tables if not name.lower().startswith("statistic")] or list(tables)
+    names = [name for name in tables if _RECORDS.match(name)] or list(tables)
     layout = tables[names[0]][0]
     reader = TableReader(layout, notes)
     for name in names:
-        if tables[name][0].headings != layout.headings or not _goes_on(names[0], name):
+        if tables[name][0].headings != layout.headings:
             raise LogError(f"sheets {names[0]!r} and {name!r} each hold a log. Choose one with --sheet.")
     for name in names:
         reader.read(tables[name][1], tables[name][0].start + 1)
-    if len(names) > 1:
-        notes.append(f"Joined the sheets {', '.join(map(repr, names))}; --sheet reads one alone.")
+    if len(names) < len(tables) or len(names) > 1:
+        notes.append(f"Of its sheets, read {' and then '.join(map(repr, names))}; --sheet chooses one.")
     return layout, reader.finish()
-
-
-def _goes_on(first: str, name: str) -> bool:
-    """Whether a sheet is named as the overflow of the first: `record` then `record_1`, or `_1` then `_2`."""
-    return name.startswith(first) or (
-        first.endswith("_1") and first.count("_") > 1 and name[:-1] == first[:-1]
-    )

@@ -7,9 +7,8 @@ import numpy as np
 from bms.arrays import Floats
 from bms.errors import LogError
 from bms.logs.columns import Columns
-from bms.logs.evidence import peak, step_answers, trends
+from bms.logs.evidence import IDLE_SHARE, peak, step_answers, trends
 
-IDLE_SHARE = 0.02  # of the peak current; below it, a reading may be only the sensor's offset
 NEARLY_ALL = 0.95
 CLEAR_MAJORITY = 2 / 3  # of the steps
 LAG_ROWS = 4  # a voltage that is read a row late can oppose steps of one row, but not steps over this many
@@ -78,6 +77,9 @@ def by_voltage(current: Floats, voltage: Floats, columns: Columns, settled: bool
     if is_unsigned(current):
         large_against = int((steps * answers < 0)[large].sum())
         charges = runs_for or large.sum() - large_against >= max(2, 0.01 * large.sum())
+        if flipped:  # turning it round would also turn any small charging pulses, so look closer
+            small = np.multiply(*step_answers(current, voltage, share=IDLE_SHARE))
+            charges = runs_for or np.sum(small > 0) >= max(2, (1 - NEARLY_ALL) * len(small))
         discharges = flipped or runs_against or large_against >= max(2, 0.25 * large.sum())
         if charges and discharges:
             raise LogError(
@@ -93,6 +95,6 @@ def by_voltage(current: Floats, voltage: Floats, columns: Columns, settled: bool
     if flipped:
         notes.append("Positive current discharges, as the voltage shows; the sign was turned round.")
         return 0.0 - current
-    if many or runs_against > runs_for:
+    if many or runs_against > runs_for or (against == count and large.any() and not runs_for):
         notes.append(f"The voltage casts doubt on the sign of {columns.current}. Give {flag}.")
     return current

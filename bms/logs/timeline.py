@@ -19,6 +19,9 @@ def mend_time(
 
     `wall` is a second clock, if there is one. `readings` tells a repeated row from a new one.
     """
+    clock, seams = time if wall is None else wall, np.flatnonzero(np.diff(table.lines) <= 0)
+    if (clock[seams + 1] < clock[seams]).any() and not (per_step and wall is None):
+        raise LogError("has several sheets that do not follow each other in time. Choose one with --sheet.")
     rows = np.arange(len(time))
     if not (known := np.isfinite(time)).all():
         if not known.any():
@@ -53,6 +56,7 @@ def _spacing(time: Floats, row: int) -> float:
 
 def _strays(time: Floats, readings: Floats) -> Bools:
     """The rows without which time runs on as before."""
+    time = time.copy()  # a stray is given its neighbour's time, which keeps each stretch sorted
     strays = np.zeros(len(time), dtype=bool)
     start = 0  # of the stretch in which time has not gone back
     for last in np.flatnonzero(np.diff(time) < 0).tolist():
@@ -65,10 +69,13 @@ def _strays(time: Floats, readings: Floats) -> Bools:
         low = int(np.argmax(after >= time[last]))  # how many rows lie before time is back where it was
         if (time[old] == time[new]).all() and (readings[old] == readings[new]).all() and again > start:
             strays[new] = True
+            time[new] = time[last]
         elif low == 1 or (low and (np.ptp(after[:low]) == 0 or _leaps(time, last, last + low))):
             strays[last + 1 : last + 1 + low] = True
-        elif last and time[last - 1] < after[0] and not strays[last - 1]:
-            strays[last] = True
+            time[last + 1 : last + 1 + low] = time[last]
+        elif again > start and (again == last or _is_spike(time, again, last)):
+            strays[again : last + 1] = True
+            time[again : last + 1] = time[again - 1]
         elif len(after) == 1 or (np.ptp(after) == 0 and len(after) <= NEAR_ROWS):
             strays[last + 1 :] = True
         elif last == 0 and after[0] > 2 * _spacing(time, 0):
@@ -76,6 +83,11 @@ def _strays(time: Floats, readings: Floats) -> Bools:
         else:
             start = last + 1
     return strays
+
+
+def _is_spike(time: Floats, first: int, last: int) -> bool:
+    """Whether these few rows lie far ahead of those on both sides."""
+    return bool(last - first < NEAR_ROWS and time[first] - time[last + 1] > NEAR_ROWS * _spacing(time, first))
 
 
 def _leaps(time: Floats, last: int, lowest: int) -> bool:
