@@ -26,3 +26,15 @@ class LinesBoard(Device):
         voltages = ",".join(f"{volts:.3f}" for volts in self.pack.voltages)
         temperatures = ",".join(f"{degrees:.1f}" for degrees in self.pack.temperatures)
         return with_checksum(f"BMS V={voltages} I={self.pack.current:.2f} T={temperatures}")
+
+
+class Talker(Device):
+    """Repeats the same text."""
+
+    period_s = 0.01
+
+    def __init__(self, text):
+        self.text = text
+
+    def tick(self):
+        return self.text
