@@ -49,7 +49,10 @@ def check_port(port: str) -> str:
 Port = Annotated[
     str,
     AfterValidator(check_port),
-    Field(description="A serial port, best by its name in /dev/serial/by-id/, or socket://host:port"),
+    Field(
+        description="A serial port, best by its name in /dev/serial/by-id/, or socket://host:port",
+        examples=["/dev/serial/by-id/usb-FTDI_FT232R-if00-port0"],
+    ),
 ]
 Baud = Annotated[int, Field(ge=300, le=4_000_000, description="Bits a second, 8N1; unused on a socket")]
 

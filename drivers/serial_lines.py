@@ -4,6 +4,7 @@ A line is taken whole or not at all. Other text, such as debugging output, is sk
 """
 
 import asyncio
+import logging
 import math
 import re
 from contextlib import suppress
@@ -24,6 +25,8 @@ NUMBER = re.compile(rb"[-+]?(\d{1,9}(\.\d*)?|\.\d+)([eE][-+]?\d{1,2})?")
 NO_READING = (b"", b"nan", b"-nan", b"inf", b"-inf", b"ovf")  # what C and Arduino print for one
 
 Fields = dict[bytes, list[float]]
+
+log = logging.getLogger(__name__)
 
 
 def _number(text: bytes) -> float:
@@ -57,7 +60,7 @@ class Decoder:
     """Turns bytes, cut anywhere, into the newest value of each field."""
 
     def __init__(self, cells: int, require_checksum: bool = False) -> None:
-        self.refusal: BadReply | None = None  # why the last line was not taken
+        self.refusal: BadReply | None = None  # why a line was last dropped
         self._cells = cells
         self._tail = b""
         self._has_checksums = require_checksum
@@ -75,7 +78,6 @@ class Decoder:
             try:
                 if marker:
                     fields |= parse_fields(self._checked(text), self._cells)
-                    self.refusal = None
             except BadReply as error:
                 self.refusal = error
         return fields
@@ -105,6 +107,7 @@ class SerialLines(FrontEnd):
         super().__init__(settings, context)
         self.period_s = settings.period_s
         self._link = Link(settings.port, settings.baud, context.directory)
+        self._warned = False
 
     async def open(self) -> None:
         await self._link.open()
@@ -125,6 +128,7 @@ class SerialLines(FrontEnd):
                 fields, heard = self._decoder.feed(await self._link.read(left)), True
                 if fields:
                     self._last_read = loop.time()
+                    self._tell_of_refusal()
                     return self._sample(fields)
         tried = f"listened to {self._link} for {self.settings.silence_s:g} s"
         if self._decoder.refusal:
@@ -132,6 +136,13 @@ class SerialLines(FrontEnd):
         if heard:
             raise BadReply(f"{tried}, but no whole line began with $BMS. Check the baud rate and firmware.")
         raise NoAnswer(f"{tried}, and nothing came. Check the board's power, the wiring and the baud rate.")
+
+    def _tell_of_refusal(self) -> None:
+        """Good lines of current would otherwise hide why those of the voltages are all dropped."""
+        if self._decoder.refusal and not self._warned:
+            self._warned = True
+            log.warning("Dropped a line from %s: %s", self._link.port, self._decoder.refusal)
+        self._decoder.refusal = None
 
     def _sample(self, fields: Fields) -> Sample:
         (current,) = fields.get(b"I", [math.nan])

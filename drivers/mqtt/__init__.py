@@ -27,9 +27,13 @@ Channels = Annotated[
 
 class MqttSourceSettings(BrokerSettings, PushedSettings):
     cell_voltages: Channels = Field(
-        (), description='A topic such as "bms/cell_{cell}", a table of topic, path and scale, or a list'
+        (),
+        description="A topic in which {cell} counts the cells, a table of topic, path and scale, or a list",
+        examples=["bridge/sensor/cell_voltage_{cell}/state"],
     )
-    current: Channel | None = Field(None, description="The current's topic, or such a table")
+    current: Channel | None = Field(
+        None, description="The current's topic, or such a table", examples=["bridge/sensor/current/state"]
+    )
     temperatures: Channels = Field((), description="The temperatures' topics, or such tables")
     period_s: Period = 5.0
 
@@ -63,6 +67,7 @@ class Mqtt(FrontEnd):
 
     def __init__(self, settings: MqttSourceSettings, context: Context) -> None:
         super().__init__(settings, context)
+        settings.check_secrets(context.directory)
         self.period_s = settings.period_s
         self._decoder = Decoder(
             context.cells, settings.cell_voltages, settings.current, settings.temperatures

@@ -78,10 +78,10 @@ async def test_login_uses_the_password_file_and_never_shows_it(tmp_path):
     subprocess.run([program("mosquitto_passwd"), "-c", "-b", users, "pi", "right-one"], check=True)
     with Mosquitto(tmp_path, f"password_file {users}") as broker:
         login = {"username": "pi", "password_file": "secret", "directory": tmp_path}
-        driver = build_driver("mqtt", 1, url=broker.url, current="amps", **login)
-        with pytest.raises(Disconnected, match="secret"):
-            await driver.open()
+        with pytest.raises(ConfigError, match="secret"):
+            build_driver("mqtt", 1, url=broker.url, current="amps", **login)
         (tmp_path / "secret").write_text("wrong-one\n")
+        driver = build_driver("mqtt", 1, url=broker.url, current="amps", **login)
         with pytest.raises(Disconnected, match="login") as caught:
             await driver.open()
         assert "wrong-one" not in str(caught.value)
