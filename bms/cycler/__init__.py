@@ -1,1 +1,1 @@
-"""Profiles, the runner that drives a load and a supply through them, and its interlocks."""
+"""Drives a load and a supply through a profile, and switches them off whenever there is doubt."""

@@ -128,13 +128,11 @@ class Control(Terminals, Instrument):
 
         Each takes its own turn, so that a source on the same connection is not kept waiting.
         """
+        key = self.settings.channel, setting.ask or setting.send or ""
+        command = (setting.send or "").format_map(self._values)
         async with self._turn():
-            if setting.send:
-                command = setting.send.format_map(self._values)
-                key = self.settings.channel, setting.ask or setting.send
-                if self.connection.sent.pop(key, None) != command or again:
-                    await self.connection.send(command)
-                self.connection.sent[key] = command
+            if (self.connection.sent.pop(key, None) != command or again) and command:
+                await self.connection.send(command)
             if setting.ask and setting.expect:
                 reply, expected = await self._ask(setting.ask, str), setting.expect.format_map(self._values)
                 if not replies.agrees(reply, expected, setting.field):
@@ -142,6 +140,7 @@ class Control(Terminals, Instrument):
                         f"{self} did not take a setting: {setting.ask} gives {reply[:60]!a}, "
                         f"not {expected}. Check its ratings, its limits and its front panel."
                     )
+            self.connection.sent[key] = command
 
     async def _state(self) -> bool:
         return await self._ask(

@@ -1,0 +1,95 @@
+"""Sets a current and polls it, keeping the interlocks, the foresight and the log's rows in step with it."""
+
+import math
+
+from bms.clock import Clock
+from bms.cycler.expectation import METER_LAG_S, Expectation
+from bms.cycler.foresight import Foresight
+from bms.cycler.interlocks import Interlocks
+from bms.cycler.outputs import ROLES, Outputs
+from bms.cycler.rows import Rows
+from bms.cycler.trips import Cause, Trip
+from bms.hardware import Output, Setpoint
+
+HUNG_S = 30.0  # every driver gives up on a reply long before this
+
+
+class Drive:
+    def __init__(
+        self,
+        clock: Clock,
+        outputs: Outputs,
+        interlocks: Interlocks,
+        expectation: Expectation,
+        foresight: Foresight,
+        rows: Rows,
+    ) -> None:
+        self.clock, self.outputs, self.interlocks = clock, outputs, interlocks
+        self.foresight, self.rows, self._expectation = foresight, rows, expectation
+        self.command_a = 0.0
+        self.flowing_a = 0.0  # as last measured; the command, until then
+        self.since = clock.now()
+        self.measured = True
+        self._setpoint: Setpoint | None = None
+        self._before = interlocks.cells  # the last readings before a change
+
+    @property
+    def settled(self) -> bool:
+        return self.measured and self.clock.now() - self.since >= METER_LAG_S
+
+    async def rest(self) -> None:
+        if self.command_a:
+            began = self._begin(0.0, math.inf)
+            await self.outputs.rest()
+            self._done(0.0, None, began, None)
+
+    async def set(self, sign: int, setpoint: Setpoint) -> None:
+        current_a = sign * setpoint.current_a
+        if (current_a, setpoint) != (self.command_a, self._setpoint):
+            began = self._begin(current_a, setpoint.voltage_v if sign > 0 else math.inf)
+            switched = await self.outputs.drive(sign, setpoint, self.interlocks.permit)
+            self._done(current_a, setpoint, began, switched)
+
+    async def wait(self, until: float) -> Output | None:
+        """Wait for the next poll, or for `until`. Returns what the instrument measured, if it was asked."""
+        due = self.clock.now() + self.outputs.period_s
+        self.interlocks.runner_due = due + HUNG_S
+        await self.clock.sleep_until(min(due, until))
+        # A poll at the very end would only make the next current late.
+        output = await self.outputs.poll() if due < until or not self.measured else None
+        if output:
+            self.flowing_a = output.current_a
+        self.measured = True
+        self.rows.flow(self.clock.now(), self.flowing_a, self.interlocks.cells)
+        return output
+
+    def judge(self, output: Output) -> None:
+        sign = 1 if self.command_a > 0 else -1
+        if not output.on:
+            raise Trip(Cause.INSTRUMENT, f"the {ROLES[sign]} has switched itself off. Check its front panel.")
+        rated_a, voltages = self.outputs.by_sign[sign].ratings.current_a, self.interlocks.cells.voltages
+        if trip := self._expectation.judge_output(output, self.clock.now(), voltages, rated_a):
+            raise trip
+
+    def end_row(self) -> None:
+        self.rows.mark(self.clock.now(), self.flowing_a, self.interlocks.cells)
+
+    def _begin(self, current_a: float, ceiling_v: float) -> float:
+        now, cells = self.clock.now(), self.interlocks.cells
+        self.interlocks.runner_due = now + HUNG_S
+        self._before = cells
+        if self.command_a:
+            self.rows.change(now, self.flowing_a, cells)
+        self._expectation.begin(current_a, ceiling_v)
+        return now
+
+    def _done(
+        self, current_a: float, setpoint: Setpoint | None, began: float, switched: float | None
+    ) -> None:
+        self.since = began if switched is None else switched
+        if switched is not None:
+            self.rows.change(switched, 0.0, self._before)
+        self._expectation.done(self.clock.now(), unbroken=switched is None)
+        self.foresight.changed(self.command_a, current_a, self._before, self.since)
+        self.command_a = self.flowing_a = current_a
+        self._setpoint, self.measured = setpoint, not current_a

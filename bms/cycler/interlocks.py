@@ -1,0 +1,182 @@
+"""Judges every sample against the limits and the command, apart from the task that drives the instruments.
+
+Nothing here waits for a device, a disk or a network. The first trip latches.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bms.arrays import Floats
+from bms.cycler.envelope import Envelope
+from bms.cycler.expectation import Expectation
+from bms.cycler.trips import Cause, Trip
+from bms.hardware import Sample
+from bms.service.settings import Channel
+from bms.service.sources import Source, Sources
+
+LATE_S = 1.6  # past its time, a reading is stale: one lost frame is forgiven, and off still comes within 2 s
+FIRST_READINGS_S = 10.0  # and two periods: time for a front end to wake and test itself
+LOOK_S = 0.05  # the least time between looks
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Every cell's voltage, all of them read at or after `time`."""
+
+    time: float
+    voltages: Floats
+    temperature_c: float | None
+
+
+def _stale_after_s(source: Source) -> float:
+    return source.driver.period_s + max(LATE_S, source.driver.period_s)
+
+
+class Interlocks:
+    def __init__(self, sources: Sources, envelope: Envelope, expectation: Expectation) -> None:
+        self.tripped: Trip | None = None
+        self.on_trip: list[Callable[[], object]] = []
+        self.runner_due = math.inf  # the runner moves this on, for as long as it is alive
+        self._sources, self._clock = sources, sources.context.clock
+        self._envelope, self._expectation = envelope, expectation
+        self._readings = sources.readings()
+        self._armed = False
+        self._failing_since: dict[int, float] = {}
+        self._coldest_c = max(cell.temperature_min for cell in envelope.limits)
+        self._coldest_charge_c = max(cell.charge_temperature_min for cell in envelope.limits)
+        self._hottest_c = min(cell.temperature_max for cell in envelope.limits)
+        self._time_sources()
+
+    @property
+    def cells(self) -> Cells:
+        readings, temperatures = self._readings, self._readings.temperatures
+        mean_c = float(temperatures.sum()) / len(temperatures) if len(temperatures) else None
+        return Cells(readings.time - float(readings.cell_ages_s.max()), readings.cell_voltages, mean_c)
+
+    def trip(self, trip: Trip) -> None:
+        if self.tripped is None:
+            self.tripped = trip
+            for action in self.on_trip:
+                action()
+
+    def permit(self) -> None:
+        """Raise unless current may flow now."""
+        if trip := self.tripped or self._beyond_limits() or self._stale():
+            raise trip
+
+    def on_sample(self, sample: Sample) -> None:
+        self._readings = self._sources.readings()
+        if not self._armed:
+            return
+        trip = self._beyond_limits()
+        if trip is None and sample.current is not None:
+            trip = self._expectation.judge_sensor(sample.current, sample.time, self._readings.cell_voltages)
+        if trip:
+            self.trip(trip)
+
+    async def arm(self) -> None:
+        """Wait for a fresh reading of every cell. It raises if none comes, or if one is out of limits."""
+        deadline = (
+            self._clock.now() + FIRST_READINGS_S + 2 * max(s.driver.period_s for s in self._sources.all)
+        )
+        while True:
+            self._time_sources()  # a driver may learn its period when it opens
+            problem = self._problems()
+            if not (trip := self._stale() or (Trip(Cause.STALE, problem) if problem else None)):
+                break
+            if self._clock.now() > deadline:
+                raise trip
+            await self._clock.sleep(LOOK_S)
+        self.permit()
+        readings = self._readings
+        if readings.current is not None and (
+            trip := self._expectation.judge_sensor(readings.current, readings.time, readings.cell_voltages)
+        ):
+            raise trip
+        self._armed = True
+
+    def disarm(self) -> None:
+        self._armed = False
+
+    async def watch(self) -> None:
+        """Trip on what does not happen: a reading that is not renewed, or a runner that hangs."""
+        while self.tripped is None:
+            if trip := self._stale() or self._failing():
+                return self.trip(trip)
+            if self._clock.now() > self.runner_due:
+                return self.trip(Trip(Cause.OVERSTAY, "the step hangs, as an instrument's driver does."))
+            expiry = min(float(np.min(times, initial=math.inf)) for times in self._expiries())
+            await self._clock.sleep_until(max(expiry, self._clock.now()) + LOOK_S)
+        return None
+
+    def _time_sources(self) -> None:
+        """A channel may be as slow as the slowest source that can give it."""
+
+        def giving(channel: Channel) -> list[Source]:
+            return [source for source in self._sources.all if channel in source.config.options.channels]
+
+        self._cell_life_s = np.zeros(self._envelope.cells)
+        for source in giving("voltages"):
+            covered = self._cell_life_s[source.config.first_cell - 1 :][: source.config.cells]
+            np.maximum(covered, _stale_after_s(source), out=covered)
+        self._temperature_life_s = max(map(_stale_after_s, giving("temperatures")), default=0.0)
+        self._current_life_s = max(map(_stale_after_s, giving("current")), default=0.0)
+
+    def _expiries(self) -> tuple[Floats, Floats, Floats]:
+        """When each cell, each thermometer and the current, if the pack has one, go stale."""
+        readings = self._readings
+        current_ages_s = np.array([] if readings.current is None else [readings.current_age_s])
+        return (
+            readings.time - readings.cell_ages_s + self._cell_life_s,
+            readings.time - readings.temperature_ages_s + self._temperature_life_s,
+            readings.time - current_ages_s + self._current_life_s,
+        )
+
+    def _stale(self) -> Trip | None:
+        now = self._clock.now()
+        for name, times in zip(("cell {}", "thermometer {}", "the current"), self._expiries(), strict=True):
+            if len(times) and times.min() < now:
+                advice = self._problems() or "Check the pack's sources with `bms probe`."
+                return Trip(Cause.STALE, f"no fresh reading of {name.format(times.argmin() + 1)}. {advice}")
+        return None
+
+    def _failing(self) -> Trip | None:
+        """A source that has never delivered has no reading to go stale."""
+        now = self._clock.now()
+        for index, source in enumerate(self._sources.all):
+            if not source.problem:
+                self._failing_since.pop(index, None)
+            elif now - self._failing_since.setdefault(index, now) > _stale_after_s(source):
+                return Trip(Cause.STALE, self._problems())
+        return None
+
+    def _problems(self) -> str:
+        return " ".join(f"{s.config.label}: {s.problem}" for s in self._sources.all if s.problem)
+
+    def _beyond_limits(self) -> Trip | None:
+        readings = self._readings
+        if readings.open_wires:
+            return Trip(Cause.STALE, f"sense wire {readings.open_wires[0]} is open. Check the harness.")
+        for sign, side in ((-1, "below"), (1, "above")):
+            limits = self._envelope.voltage_limits(sign)
+            beyond = sign * (readings.cell_voltages - limits) > 0
+            if beyond.any():
+                cell = int(beyond.argmax())
+                volts = readings.cell_voltages[cell]
+                return Trip(
+                    Cause.VOLTAGE,
+                    f"cell {cell + 1} is at {volts:.3f} V, {side} its limit of {limits[cell]:g} V.",
+                )
+        charging = self._expectation.charging
+        coldest_c = max(self._coldest_c, self._coldest_charge_c) if charging else self._coldest_c
+        for number, celsius in enumerate(readings.temperatures.tolist(), 1):
+            if not coldest_c <= celsius <= self._hottest_c:
+                limits_text = f"{coldest_c:g} to {self._hottest_c:g} degC{' for charging' * charging}"
+                return Trip(
+                    Cause.TEMPERATURE,
+                    f"thermometer {number} is at {celsius:.1f} degC, outside {limits_text}.",
+                )
+        return None

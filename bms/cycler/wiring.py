@@ -1,0 +1,55 @@
+"""Builds the instruments that a config's [cycler] table names. It opens nothing."""
+
+from bms.cycler.envelope import Envelope
+from bms.cycler.outputs import ROLES, Outputs
+from bms.errors import ConfigError
+from bms.hardware import Context, Instrument, Load, Supply
+from bms.service.config import Config, PackConfig, driver_config
+from bms.service.settings import CyclerSettings
+
+SIMULATED = "simulated"
+
+
+def build_outputs(
+    settings: CyclerSettings | None, context: Context, where: str, mistakes: list[ConfigError] | None = None
+) -> Outputs:
+    """Given `mistakes`, an instrument with a wrong table is noted there, and the other still built."""
+    tables = {-1: settings.load, 1: settings.supply} if settings else {}
+    kinds = {-1: Load, 1: Supply}
+    built: dict[int, Instrument] = {}
+    for sign, table in tables.items():
+        try:
+            if table is not None:
+                built[sign] = driver_config(table, kinds[sign], f"{where}: cycler.{ROLES[sign]}").build(
+                    context
+                )
+        except ConfigError as error:
+            if mistakes is None:
+                raise
+            mistakes.append(error)
+    if not built:
+        missing = f"{where}: there is no instrument. Add a [cycler] table with a load, a supply or both."
+        raise mistakes[0] if mistakes else ConfigError(missing)
+    return Outputs(built, context.clock)
+
+
+def build_envelope(pack: PackConfig, outputs: Outputs) -> Envelope:
+    if pack.limits is None:
+        raise ConfigError(
+            f"{pack.where}: the cells' limits are not known. Give a model, or a [packs.limits] table with "
+            "cell_voltage_min, cell_voltage_max, charge_current_max and discharge_current_max."
+        )
+    ratings = {sign: instrument.ratings for sign, instrument in outputs.by_sign.items()}
+    return Envelope(pack.limits, pack.capacity_ah, ratings.get(-1), ratings.get(1))
+
+
+def refuse_make_believe(config: Config, pack: PackConfig) -> None:
+    """A real instrument must never be guarded by readings that are not of its pack."""
+    tables = (config.cycler.load, config.cycler.supply) if config.cycler else ()
+    real = any(table["driver"] != SIMULATED for table in tables if table)
+    for source in pack.sources:
+        if real and (source.speed or source.driver.name == SIMULATED):
+            raise ConfigError(
+                f"{pack.where}: {source.label} does not read real cells, so it cannot guard a real "
+                "instrument. Give the pack's real sources, or simulate the instruments too."
+            )
