@@ -62,16 +62,17 @@ def has_decimal_commas(texts: Iterable[str]) -> bool:
     return not points or any(not _GROUPED.fullmatch(text) for text in commas)
 
 
-def distinct(texts: NDArray[np.str_]) -> tuple[list[str], Ints]:
+def distinct(texts: NDArray[np.bytes_]) -> tuple[list[bytes], Ints]:
     """The different texts, and which of them each row has. It is quick where they come in runs."""
     starts = np.flatnonzero(np.append(True, texts[1:] != texts[:-1]))
-    known: dict[str, int] = {}
+    known: dict[bytes, int] = {}
     which = [known.setdefault(text, len(known)) for text in texts[starts].tolist()]
     return list(known), np.repeat(which, np.diff(starts, append=len(texts)))
 
 
-def directions(states: NDArray[np.str_]) -> Floats:
+def directions(states: NDArray[np.bytes_]) -> Floats:
     """1 where a state names charging, -1 where it names discharging, and otherwise 0."""
     words, which = distinct(states)
-    signs = [-1 if _DISCHARGE.search(word.strip()) else bool(_CHARGE.search(word.strip())) for word in words]
+    names = [word.decode(errors="replace") for word in words]
+    signs = [-1 if _DISCHARGE.search(name) else bool(_CHARGE.search(name)) for name in names]
     return np.array(signs, dtype=float)[which]

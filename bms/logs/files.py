@@ -36,10 +36,9 @@ def _begin(blocks: Iterator[str], options: ReadOptions) -> tuple[Layout, Iterato
             break
     if not head.strip():
         raise NoTable("is empty. Check that it is the right file.")
-    lines = head.split("\n")
-    layout = find_layout(lines, options)
-    whole, last = "".join(line + "\n" for line in lines[layout.start : -1]), lines[-1]
-    return layout, itertools.chain([whole, last] if last else [whole], blocks)
+    layout = find_layout(head.split("\n"), options)
+    whole, end, last = head.split("\n", layout.start)[-1].rpartition("\n")
+    return layout, itertools.chain([whole + end, last], blocks)
 
 
 def _read_sheets(

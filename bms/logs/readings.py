@@ -26,7 +26,7 @@ def cell_voltages(table: Table, columns: Columns, options: ReadOptions, notes: l
     """(rows, cells), from the cells' own columns if there are any, and otherwise from the one voltage."""
     cells, whole = list(columns.cells), columns.voltage
     if not (options.voltage_columns or columns.bdf):
-        while cells and not np.nan_to_num(table.values[cells[-1].index]).any():
+        while cells and not (np.abs(table.values[cells[-1].index]) > 0).any():
             cells.pop()
     if whole and cells and not (len(cells) > 1 and "cell" in cells[0].stem):
         usual = typical(table.values[whole.index]) * _voltage_scale(table, whole, options, [])
@@ -40,7 +40,8 @@ def cell_voltages(table: Table, columns: Columns, options: ReadOptions, notes: l
     voltages = np.empty((len(table.lines), len(labels)), order="F")
     corrections: list[str] = []
     for cell, label in enumerate(labels):
-        voltages[:, cell] = _voltage_scale(table, label, options, corrections) * table.values.pop(label.index)
+        scale = _voltage_scale(table, label, options, corrections)
+        np.multiply(table.values.pop(label.index), scale, out=voltages[:, cell])
     notes += corrections[:1]
     usual = typical(voltages.ravel(order="K"))
     missing = ~((voltages > 0) & (voltages < ABSURD_FACTOR * np.fmax(usual, CELL_V)))
@@ -60,7 +61,8 @@ def _voltage_scale(table: Table, label: Label, options: ReadOptions, notes: list
     if options.voltage_unit:
         return scale
     values = table.values[label.index]
-    usual = typical(values[values > 0])
+    sample = values[:: 1 + len(values) // 1000]
+    usual = typical(sample[sample > 0] if (sample > 0).any() else values[values > 0])
     if scale == 1 and CELL_MV[0] < usual < CELL_MV[1]:
         notes.append(f"{label} is about {usual:.0f}, so it was read as mV.")
         return 1e-3

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from bms.arrays import Floats
 from bms.errors import LogError
 from bms.logs.fields import distinct
+from bms.logs.grid import LONGEST_FIELD
 
 DAY_S = 86400.0
-LONGEST_STAMP = 40  # characters
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _NAME = f"(?:{'|'.join(_MONTHS)})[a-z]*"
 _DATES = (
-    r"(?P<year>0000)[-/.,年](?P<month>00?)[-/.,月](?P<day>00?)日?",
+    r"(?P<year>0000)[-/.,](?P<month>00?)[-/.,](?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=[ t_])",
     r"(?P<day>00?)[.,] ?(?P<month>00?)[.,] ?(?P<year>0000|00)",
     r"(?P<first>00?)[-/](?P<second>00?)[-/](?P<year>0000|00)",
@@ -50,27 +50,25 @@ def _form(shape: str) -> re.Match[str] | None:
 
 def parts_of(text: str) -> set[str]:
     """Which of year, h, min, s, fraction and so on a text has. None of them, if it is no time or date."""
-    form = _form(re.sub("[0-9]", "0", text[:LONGEST_STAMP]))
+    form = _form(re.sub("[0-9]", "0", text.strip()[:LONGEST_FIELD]))
     return {name for name, part in form.groupdict().items() if part} if form else set()
 
 
-def parse_stamps(texts: NDArray[np.str_]) -> Floats:
+def parse_stamps(texts: NDArray[np.bytes_]) -> Floats:
     """A row for each text: its seconds, and its date for `with_dates`. NaN where it cannot be read."""
-    width = max(1, int(np.char.str_len(texts).max()))
-    texts = texts.astype(f"U{width}")
-    codes = texts.view(np.uint32).reshape(len(texts), width)
-    digits = codes - np.uint32(ord("0"))
+    codes = np.ascontiguousarray(texts).view(np.uint8).reshape(len(texts), -1)
+    digits = codes - np.uint8(ord("0"))
     digits *= digits < 10
     shapes, which = distinct((codes - digits).view(texts.dtype).ravel())
     parsed = np.full((len(texts), 2), np.nan)
     order = np.argsort(which, kind="stable")
     for shape, rows in zip(shapes, np.split(order, np.cumsum(np.bincount(which))[:-1]), strict=True):
-        if form := _form(shape):
+        if form := _form(shape.decode("latin-1")):
             parsed[rows, 0], parsed[rows, 1] = _evaluate(form, digits[rows])
     return parsed
 
 
-def _evaluate(form: re.Match[str], digits: NDArray[np.uint32]) -> tuple[Floats, Floats]:
+def _evaluate(form: re.Match[str], digits: NDArray[np.uint8]) -> tuple[Floats, Floats]:
     found = {name: part for name, part in form.groupdict().items() if part}
 
     def value(name: str) -> Floats:

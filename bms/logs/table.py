@@ -1,26 +1,22 @@
-"""Reads the chosen columns of a table as numbers, and counts what it leaves out.
+"""Reads the chosen columns of a table as numbers, and counts what it leaves out."""
 
-A block of regular rows goes through numpy's reader. Any other block is read line by line, to the same result.
-"""
-
-import contextlib
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bms.arrays import Floats
+from bms.arrays import Floats, Ints
 from bms.errors import LogError
 from bms.logs.columns import choose_columns
-from bms.logs.fields import SPACES, SWAP_MARKS, directions, filled, is_number, number, split
+from bms.logs.fields import SWAP_MARKS, directions, filled, is_number, number, split
+from bms.logs.grid import Grid
 from bms.logs.labels import squash
 from bms.logs.layout import Layout
 from bms.logs.options import ReadOptions
 from bms.logs.source import check_size
-from bms.logs.stamps import LONGEST_STAMP, parse_stamps
+from bms.logs.stamps import parse_stamps
 
 MAX_READINGS = 250_000_000  # 2 GB in memory
 MOST_SKIPPED = 1000  # lines; when more are skipped, and more than are read, the layout must be wrong
@@ -53,9 +49,6 @@ class TableReader:
         self._needed = [label.index for label in (columns.time, *columns.readings)]
         extras = (*columns.temperatures, columns.wall, columns.counter, columns.discharged, layout.state)
         used = self._needed + [label.index for label in extras if label]
-        texts = {*layout.stamps, *([layout.state.index] if layout.state else [])}
-        self._types = {index: f"U{LONGEST_STAMP}" if index in texts else "f8" for index in used}
-        self._row_type = np.dtype([(str(n), self._types.get(n, "U1")) for n in range(layout.width)])
         self._separator = (
             layout.separator.translate(SWAP_MARKS) if layout.decimal_commas else layout.separator
         )
@@ -71,18 +64,12 @@ class TableReader:
             if text and not text.endswith("\n") and self._is_cut_short(text, before):
                 self._notes.append(f"Dropped the last line ({line}), which is cut short.")
                 continue
-            lines = text.removesuffix("\n").split("\n")
-            if text.strip() and not self._read_quickly(text, lines, line):
-                self._read_slowly(lines, line)
-            line, before = line + len(lines) * bool(text), text
+            if text:
+                line += self._read_block(text if text.endswith("\n") else text + "\n", line)
+                before = text
             check_size(0, line)
             if self._rows * len(self._parts) > MAX_READINGS:
                 raise LogError(f"holds more than the limit of {MAX_READINGS:,} readings. Split it.")
-            if self._skipped > max(MOST_SKIPPED, self._rows):
-                raise LogError(
-                    f"line {self._first_skipped}: this and most other lines do not fit the header. "
-                    "Export the records alone, as one table."
-                )
 
     def finish(self) -> Table:
         if not self._rows:
@@ -93,50 +80,59 @@ class TableReader:
         values = {index: np.concatenate(self._parts.pop(index)) for index in list(self._parts)}
         return Table(np.concatenate(self._lines), values)
 
-    def _read_quickly(self, text: str, lines: list[str], line: int) -> bool:
-        for attempt in self._spellings(text, lines):
-            with contextlib.suppress(ValueError):
-                separator = None if self._separator == SPACES else self._separator
-                rows = np.loadtxt(attempt, self._row_type, None, separator, quotechar='"', ndmin=1)
-                break
-        else:
-            return False
-        numbers = np.arange(len(lines)) if len(rows) == len(lines) else np.flatnonzero(list(map(len, lines)))
-        if len(numbers) != len(rows) or any((rows[str(n)] != "").any() for n in range(self._layout.indent)):
-            return False
-        absent = np.full(len(rows), "nan")
-        self._add(
-            numbers + line, {n: rows[str(n)] if n < self._layout.width else absent for n in self._types}
-        )
-        return True
+    def _read_block(self, text: str, line: int) -> int:
+        """Add a block's rows, and return its number of lines."""
+        layout = self._layout
+        grid = Grid(text, self._separator, layout.width)
+        if not grid.regular.all() and (evened := self._evened(text, np.flatnonzero(~grid.regular))):
+            grid = Grid(evened, self._separator, layout.width)
+        rows, used = np.flatnonzero(grid.regular), grid.regular.copy()
+        if len(rows):
+            columns = self._columns(grid, len(rows))
+            numeric = [np.isnan(columns[n]) for n in self._needed if n not in layout.stamps]
+            summaries = [grid.filled(n) for n in range(layout.indent)]
+            kept = ~np.any([np.all(numeric, axis=0), *summaries], axis=0)
+            used[rows] = kept
+            for index, column in columns.items():
+                self._parts[index].append(column if kept.all() else column[kept])
+            self._lines.append((rows[kept] + line).astype(np.int32))
+            self._rows += int(kept.sum())
+        if not used.all():
+            lines = text.split("\n")
+            for index in np.flatnonzero(~used).tolist():
+                self._skip(lines[index], line + index)
+        return len(used)
 
-    def _spellings(self, text: str, lines: list[str]) -> Iterator[list[str]]:
-        """The lines as they are, and then with `nan` in their empty fields."""
-        yield lines
-        mark = self._separator
-        if mark != SPACES and not self._layout.indent and f"\n{mark * 2}" not in f"\n{text}":
-            for _ in range(2):
-                text = text.replace(mark * 2, f"{mark}nan{mark}")
-            yield text.replace(f"{mark}\n", f"{mark}nan\n").removesuffix("\n").split("\n")
+    def _columns(self, grid: Grid, rows: int) -> dict[int, Floats]:
+        layout = self._layout
+        columns = {index: np.full(rows, np.nan) for index in self._parts if index >= layout.width}
+        for index in layout.stamps.keys() - columns.keys():
+            columns[index] = parse_stamps(grid.texts(index))
+        if layout.state and layout.state.index < layout.width:
+            columns[layout.state.index] = directions(grid.texts(layout.state.index))
+        numeric = [index for index in self._parts if index not in columns]
+        # Copies, so that each column's memory is freed as soon as that column is joined.
+        return columns | dict(zip(numeric, map(np.copy, grid.numbers(numeric)), strict=True))
 
-    def _read_slowly(self, lines: list[str], first_line: int) -> None:
-        rows, numbers = [], []
-        padding = [""] * (max(self._types) + 1)
-        for line, text in enumerate(lines, first_line):
-            row = split(text, self._separator)
-            if self._fits(row) and self._has_readings(row):
-                rows.append(row + padding[len(row) :])
-                numbers.append(line)
-            elif filled(row):
-                self._refuse_other_header(row, line)
-                self._skipped += 1
-                self._first_skipped = self._first_skipped or line
-        if rows:
-            columns = {
-                index: np.array([number(row[index]) if kind == "f8" else row[index] for row in rows], kind)
-                for index, kind in self._types.items()
-            }
-            self._add(np.array(numbers), columns)
+    def _evened(self, text: str, uneven: Ints) -> str | None:
+        """The block with the usual number of fields in those of these lines that fit, if any do."""
+        lines, width, changed = text.split("\n"), self._layout.width, False
+        for index in uneven.tolist():
+            if lines[index] and self._fits(row := split(lines[index], self._separator)):
+                fields = (field.replace('"', "") for field in (row + [""] * width)[:width])
+                lines[index], changed = self._separator.join(f'"{field}"' for field in fields), True
+        return "\n".join(lines) if changed else None
+
+    def _skip(self, text: str, line: int) -> None:
+        if text and filled(row := split(text, self._separator)):
+            self._skipped += 1
+            self._first_skipped = self._first_skipped or line
+            if self._skipped > max(MOST_SKIPPED, self._rows):
+                raise LogError(
+                    f"line {self._first_skipped}: this and most other lines do not fit the header. "
+                    "Export the records alone, as one table."
+                )
+            self._refuse_other_header(row, line)
 
     def _fits(self, row: list[str]) -> bool:
         layout = self._layout
@@ -144,10 +140,6 @@ class TableReader:
         if len(row) < layout.least_width or any(map(str.strip, row[: layout.indent])):
             return False
         return not any(map(is_number, beyond))  # a remark beside a row is harmless; a number has slipped
-
-    def _has_readings(self, row: list[str]) -> bool:
-        fields = (row[index] for index in self._needed if index < len(row))
-        return any(not math.isnan(number(text)) for text in fields)
 
     def _refuse_other_header(self, row: list[str], line: int) -> None:
         """The rows under a second header would be misread if it has other columns or units."""
@@ -178,13 +170,3 @@ class TableReader:
         if len(end.partition(".")[2] or end) >= min(digits) and ("." in end or "." not in ends[-1]):
             return False
         return len(digits) == 1 or not abs(number(row[-1]) - values[-1]) <= 2 * np.abs(np.diff(values)).max()
-
-    def _add(self, lines: Any, columns: dict[int, Any]) -> None:
-        for index, column in columns.items():
-            if index in self._layout.stamps:
-                column = parse_stamps(column)
-            elif self._types[index] != "f8":
-                column = directions(column)
-            self._parts[index].append(np.array(column, dtype=float))
-        self._lines.append(lines.astype(np.int32))
-        self._rows += len(lines)

@@ -19,7 +19,7 @@ def without(*dropped):
 
 @given(st.integers(0, 148), st.integers(1, 150), st.floats(-0.03, 0.03), st.floats(0.5, 2))
 def test_any_part_of_a_good_log_is_left_alone(tmp_path, start, length, offset, gain):
-    current = CURRENT * gain + offset
+    current = np.round(CURRENT * gain + offset, 9)
     lines = [f"{t},{i},{v}" for t, i, v in zip(TIME, current, VOLTAGE, strict=True)][start : start + length]
     log = read(tmp_path, BDF, lines)
     assert log.repairs == ()
