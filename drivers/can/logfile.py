@@ -1,0 +1,75 @@
+"""The frames of a recorded CAN log, one at a time. A flaw is a `LogError` that names its line."""
+
+import gzip
+import io
+import math
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import can
+
+from bms.errors import LogError
+from bms.textfile import marked_encoding
+
+MAX_LINE_CHARACTERS = 4096  # ten times a line for the longest CAN FD frame
+MAX_LOG_BYTES = 16 << 30  # unpacked: a day of a full 500 kbit/s bus
+TEXT_READERS: dict[str, Any] = {
+    ".log": can.CanutilsLogReader,
+    ".asc": can.ASCReader,
+    ".trc": can.TRCReader,
+    ".csv": can.CSVReader,
+}
+FORMATS = "candump -l (.log), Vector (.asc, .blf), PEAK (.trc) or python-can's .csv"
+
+
+def read_frames(path: Path) -> Generator[can.Message, None, None]:
+    packed = path.suffix.lower() == ".gz"
+    suffix = (path.with_suffix("") if packed else path).suffix.lower()
+    if suffix not in (*TEXT_READERS, ".blf"):
+        raise LogError(f"{path}: its name does not tell its format. Use {FORMATS}.")
+    lines: _Lines | None = None
+    try:
+        file: Any
+        with gzip.open(path) if packed else path.open("rb") as file:
+            if suffix in TEXT_READERS:
+                lines = _Lines(file, marked_encoding(file.peek(256)) or "utf-8")
+            for frame in TEXT_READERS[suffix](lines) if lines else can.BLFReader(file):
+                if file.tell() > MAX_LOG_BYTES:
+                    raise LogError(f"{path}: longer than {MAX_LOG_BYTES:,} bytes. Split it.")
+                if not math.isfinite(frame.timestamp):
+                    raise ValueError
+                yield frame
+    except OSError as error:
+        raise LogError(f"{path}: cannot be read ({error.strerror or error}). Check the file.") from None
+    except LogError:
+        raise
+    except Exception:  # python-can's readers let many kinds out
+        place = f"line {lines.number}" if lines else "its data"
+        raise LogError(f"{path}: {place} is not CAN frames as {FORMATS} has them. Mend the file.") from None
+
+
+class _Lines:
+    """What python-can's readers need of a file. It leaves out blank lines, and a last line cut short."""
+
+    def __init__(self, file: IO[bytes], encoding: str) -> None:
+        self.number = 0
+        self._text = io.TextIOWrapper(file, encoding, errors="replace")
+
+    def __iter__(self) -> Iterator[str]:
+        return self
+
+    def __next__(self) -> str:
+        while True:
+            line = self._text.readline(MAX_LINE_CHARACTERS)
+            self.number += 1
+            if len(line) == MAX_LINE_CHARACTERS:
+                raise ValueError
+            # Half a byte would be read as a whole one, so only a line with its end can be trusted.
+            if not line.endswith("\n"):
+                raise StopIteration
+            if line.strip():
+                return line
+
+    def close(self) -> None:
+        """The file is closed by whoever opened it."""
