@@ -63,13 +63,14 @@ class Drive:
         self.rows.flow(self.clock.now(), self.flowing_a, self.interlocks.cells)
         return output
 
-    def judge(self, output: Output) -> None:
+    def judge(self, output: Output) -> Trip | None:
         sign = 1 if self.command_a > 0 else -1
         if not output.on:
-            raise Trip(Cause.INSTRUMENT, f"the {ROLES[sign]} has switched itself off. Check its front panel.")
+            return Trip(
+                Cause.INSTRUMENT, f"the {ROLES[sign]} has switched itself off. Check its front panel."
+            )
         rated_a, voltages = self.outputs.by_sign[sign].ratings.current_a, self.interlocks.cells.voltages
-        if trip := self._expectation.judge_output(output, self.clock.now(), voltages, rated_a):
-            raise trip
+        return self._expectation.judge_output(output, self.clock.now(), voltages, rated_a)
 
     def end_row(self) -> None:
         self.rows.mark(self.clock.now(), self.flowing_a, self.interlocks.cells)

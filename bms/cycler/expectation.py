@@ -30,7 +30,7 @@ class _Command:
 class Expectation:
     def __init__(self, capacity_ah: float | None, poll_s: float) -> None:
         self._commands = [_Command(0.0)]
-        self._sensor_a = max(SENSOR_A, SENSOR_C * (capacity_ah or 0.0))
+        self.sensor_slack_a = max(SENSOR_A, SENSOR_C * (capacity_ah or 0.0))
         self._sensor_lag_s = SENSOR_LAG_S + poll_s  # the pack's sensor may be an instrument that is polled
 
     @property
@@ -62,7 +62,7 @@ class Expectation:
     def judge_sensor(self, current_a: float, time: float, voltages: Floats) -> Trip | None:
         """The pack's sensor, which also sees what no instrument knows of."""
         pack_v = _behind_leads(voltages, current_a)
-        if self._agrees(current_a, time - self._sensor_lag_s, pack_v, SENSOR_SHARE, self._sensor_a):
+        if self._agrees(current_a, time - self._sensor_lag_s, pack_v, SENSOR_SHARE, self.sensor_slack_a):
             return None
         advice = "Check the leads, the sensor's sign, and that nothing else is connected."
         return self._trip("the pack's sensor", current_a, advice)

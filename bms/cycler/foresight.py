@@ -16,6 +16,7 @@ READINGS_AHEAD = 2  # one until the next reading, and one to act on it
 NOISE_V = 0.003  # a jump smaller than this says nothing of the resistance
 RESISTANCE_LIFE_S = 300.0  # it changes with SoC and temperature
 EASING_S = 1.0  # after a current is lowered, a BMS board may still report the voltage under the old one
+RECOVERY_V = 0.15  # a cell's rebound, once a load has begun to let go at its cut-off
 TAPER, STEEP_TAPER = 0.9, 0.5  # of the current, at a reading past a held voltage and at one well past it
 STEEP_V = 0.005
 
@@ -55,12 +56,12 @@ class Foresight:
         ahead = cells.voltages + READINGS_AHEAD * self._rise_v
         return bool((sign * (ahead - self._envelope.voltage_limits(sign)) >= 0).any())
 
-    def cut_off_is_near(self, terminal_v: float) -> bool:
+    def cut_off_is_near(self, terminal_v: float, falls_short: bool) -> bool:
         """The leads drop a voltage, so a load reaches its own cut-off before the cells reach theirs."""
         fall_v = max((self._last_terminal_v or terminal_v) - terminal_v, 0.0)
         self._last_terminal_v = terminal_v
         cut_off_v = self._envelope.pack_voltage(-1)
-        near_v = cut_off_v + self._envelope.cells * END_MARGIN_V / 2
+        near_v = cut_off_v + self._envelope.cells * (RECOVERY_V if falls_short else END_MARGIN_V / 2)
         # Far below the cut-off is no discharged pack, but a lead that has come off.
         return terminal_v > cut_off_v / 2 and terminal_v - READINGS_AHEAD * fall_v <= near_v
 

@@ -19,6 +19,7 @@ from bms.service.sources import Source, Sources
 
 LATE_S = 1.6  # past its time, a reading is stale: one lost frame is forgiven, and off still comes within 2 s
 FIRST_READINGS_S = 10.0  # and two periods: time for a front end to wake and test itself
+REVERSED_V = -0.5  # beyond any meter's offset
 LOOK_S = 0.05  # the least time between looks
 
 
@@ -97,6 +98,18 @@ class Interlocks:
         ):
             raise trip
         self._armed = True
+
+    def check_wiring(self, role: str, terminal_v: float) -> None:
+        """Less than the cells' sum proves nothing: behind a diode or a relay, an instrument reads 0 V."""
+        cells_v = float(self._readings.cell_voltages.sum())
+        if terminal_v < REVERSED_V:
+            raise Trip(Cause.VOLTAGE, f"the {role} measures {terminal_v:.2f} V. Its leads are reversed.")
+        if terminal_v > cells_v + self._envelope.voltage_limit(-1):
+            raise Trip(
+                Cause.VOLTAGE,
+                f"the {role} measures {terminal_v:.2f} V, and the cells add up to {cells_v:.2f} V. "
+                "It is across more cells than are watched: check the leads and the pack's `cells`.",
+            )
 
     def disarm(self) -> None:
         self._armed = False

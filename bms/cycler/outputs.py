@@ -95,6 +95,15 @@ class Outputs:
         ]
         return [problem for problem in await asyncio.gather(*tries) if problem]
 
+    async def leaking_a(self) -> float:
+        """The most that any instrument measures. One that cannot be asked counts for nothing."""
+        currents = [0.0]
+        for instrument in self.by_sign.values():
+            with suppress(Exception):
+                async with asyncio.timeout(CLOSE_S):
+                    currents.append((await instrument.measure()).current_a)
+        return max(currents, key=abs)
+
     async def _insist(self, sign: int, shout: Callable[[str], None], patience_s: float) -> str | None:
         start = time.monotonic()
         shout_at = start

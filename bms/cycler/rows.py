@@ -1,6 +1,6 @@
 """Makes the log's rows. Each carries the mean measured current since the row before, so no charge is lost.
 
-A row's voltages were read under the current that it ends; where there is no such reading they are missing.
+A row's voltages were read lately, under the current that it ends. Otherwise they are missing.
 """
 
 import math
@@ -11,6 +11,7 @@ from bms.cycler.journal import Row
 from bms.cycler.steps import TIME_STEP_S
 
 LEAST_INTERVAL_S = 0.9  # about a row a second, however fast the front end
+OLDEST_READING_S = 2.0  # an older one does not stand for the voltage at a step's end
 SHORTEST_ROW_S = 0.01  # a shorter interval gets no row
 
 
@@ -61,7 +62,7 @@ class Rows:
     def _row(self, cells: Cells) -> None:
         seconds = self._time - self._row_time
         if seconds >= SHORTEST_ROW_S:
-            known = cells.time > self._changed + TIME_STEP_S
+            known = cells.time > max(self._changed + TIME_STEP_S, self._time - OLDEST_READING_S)
             voltages = cells.voltages.tolist() if known else [math.nan] * len(cells.voltages)
             current_a = round(self._coulombs / seconds, 5) + 0.0
             self._write((self.log_time_s(self._time), current_a, voltages, cells.temperature_c))

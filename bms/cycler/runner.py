@@ -119,11 +119,15 @@ class Runner:
 
     async def _has_ended(self, step: Step, output: Output | None) -> bool:
         drive, foresight, cells, sign = self._drive, self._foresight, self._drive.interlocks.cells, step.sign
-        cut_off = bool(output and drive.command_a < 0 and foresight.cut_off_is_near(output.voltage_v))
-        if cut_off and step.until_voltage and sign < 0:
-            return True
-        if output:
-            drive.judge(output)
+        trip, cut_off = drive.judge(output) if output else None, False
+        if output and drive.command_a < 0:
+            falls_short = trip is not None and output.current_a > drive.command_a
+            cut_off = foresight.cut_off_is_near(output.voltage_v, falls_short)
+            if cut_off and step.until_voltage and sign < 0 and (falls_short or not trip):
+                await drive.rest()  # so that the next step begins with every setting read back
+                return True
+        if trip:
+            raise trip
         fresh = foresight.take(cells, drive.flowing_a)
         if fresh and step.until_voltage:
             near = not step.voltage and sign * drive.command_a > 0 and foresight.limit_is_near(cells, sign)

@@ -14,10 +14,11 @@ from bms.clock import Clock
 from bms.cycler.builtin import find_profile
 from bms.cycler.console import Console
 from bms.cycler.drive import Drive
-from bms.cycler.expectation import Expectation
+from bms.cycler.expectation import SENSOR_LAG_S, Expectation
 from bms.cycler.foresight import Foresight
 from bms.cycler.interlocks import Interlocks
 from bms.cycler.journal import Journal, Position, check_new, check_resumable
+from bms.cycler.outputs import ROLES
 from bms.cycler.plan import SMALLEST_CURRENT_A, make_plan
 from bms.cycler.rows import Rows
 from bms.cycler.runner import Runner, setpoint_for
@@ -78,6 +79,8 @@ class Session:
             raise
         finally:
             unconfirmed = await self._switch_off()
+            if self.interlocks.tripped and self.interlocks.tripped.cause == Cause.CURRENT:
+                unconfirmed += await self._still_flowing()
             trip = await self._finish(self.interlocks.tripped)
         if trip:
             state = "; ".join(unconfirmed) or "every output is confirmed off."
@@ -101,6 +104,7 @@ class Session:
             if step := next((step for step in self.plan.profile.steps if step.peak_a(sign)), None):
                 first_a = SMALLEST_CURRENT_A if step.trace else step.peak_a(sign)
                 await instrument.prepare(setpoint_for(step, sign, first_a, self.plan.envelope))
+                self.interlocks.check_wiring(ROLES[sign], (await instrument.measure()).voltage_v)
         self._started = journal, drive = await self._start_log(output, earlier)
         await Runner(self.plan, drive, journal, lambda: self._report("running"), self._console.say).run()
 
@@ -155,6 +159,17 @@ class Session:
             if time.monotonic() - real_start > PROMPT_OFF_S:
                 rows.mark(self._clock.now(), math.nan, self.interlocks.cells)
         return unconfirmed
+
+    async def _still_flowing(self) -> list[str]:
+        """A load whose transistor has failed short says that it is off."""
+        deadline = self._clock.now() + SENSOR_LAG_S + self._outputs.period_s
+        while True:
+            current_a = max(await self._outputs.leaking_a(), self._pack.readings().current or 0.0, key=abs)
+            if abs(current_a) <= self._expectation.sensor_slack_a:
+                return []
+            if self._clock.now() > deadline:
+                return [f"DANGER: {current_a:.2f} A STILL FLOWS after switching off. DISCONNECT THE PACK."]
+            await self._clock.sleep(self._outputs.period_s)
 
     async def _finish(self, trip: Trip | None) -> Trip | None:
         cause = str(trip) if trip else None

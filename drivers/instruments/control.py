@@ -96,6 +96,7 @@ class Control(Terminals, Instrument):
         self._confirmed_off = False
         async with self._turn():
             await self._send(self.dialect.on)
+            await self._state()  # only to know that it has heard: the output itself may take a moment
 
     async def switch_off(self) -> None:
         async with self._turn(urgent=True):

@@ -13,7 +13,7 @@ from tests.cycler.rig import LIMITS, Rig
 
 
 async def test_the_identify_profile_gives_a_model_of_the_plant(tmp_path):
-    with Rig(tmp_path, "rigol-dl3000", "siglent-spd3303x", SimulatedClock(), period_s=5, cells=1) as rig:
+    with Rig(tmp_path, "rigol-dl3000", "siglent-spd3303x", SimulatedClock(), period_s=10, cells=1) as rig:
         rig.pack["capacity_ah"] = 4.5  # a label is never quite right
         assert await rig.run("identify") is None
     low_v, high_v = rig.circuit.extremes_v

@@ -52,10 +52,11 @@ async def test_c1_a_fault_switches_off_and_latches(rig, name):
     rig.circuit.seen_volts, rig.circuit.seen_celsius, rig.board.fault = {}, None, Fault.NONE
     trip = await run
     assert (trip.exit_code, message in str(trip)) == (cause, True), trip
+    assert ("STILL FLOWS" in str(trip)) == (name == "stray current")
     assert [on for each in rig.circuit.instruments for _, on, _ in each.switched] == [True, False]
 
 
-@pytest.mark.parametrize("name", ["low cell", "hot", "frozen charge", "stray current"])
+@pytest.mark.parametrize("name", ["low cell", "hot", "frozen charge"])
 async def test_nothing_is_switched_on_while_a_reading_is_wrong(rig, name):
     steps, cause_it, cause, _ = FAULTS[name]
     cause_it(rig)

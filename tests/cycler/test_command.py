@@ -1,0 +1,161 @@
+"""`bms cycle` as a process: signals, a kill, a hung terminal and broker, and what it publishes."""
+
+import fcntl
+import os
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bms.cycler.journal import Position, position_path, read_position
+from bms.cycler.process import switch_off
+from bms.cycler.session import Session
+from bms.cycler.trips import Cause
+from bms.logs.log import Log
+from bms.logs.writer import write_log
+from bms.model_files import load_model
+from bms.service.config import load_config
+from drivers.simulated.plant import Plant
+from tests.cycler.rig import DEADLINE_S, Rig, wait_for
+from tests.mosquitto import Mosquitto, Subscriber
+
+UNITS = sorted((Path(__file__).parents[2] / "systemd").glob("bms-cycle*.service"))
+INSTALLED = "/opt/multicell-bms/venv/bin/bms"
+LONG = [{"current": -1.0, "seconds": 600}]
+
+
+@pytest.fixture
+def rig(tmp_path):
+    """Only a load, and limits from the model."""
+    with Rig(tmp_path, supply=None) as rig:
+        rig.pack["model"] = "a123-ahr32113"
+        del rig.pack["limits"], rig.pack["capacity_ah"]
+        yield rig
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGTSTP], ids=lambda n: n.name)
+def test_c1_a_signal(rig, number):
+    process = rig.spawn(LONG)
+    with rig.goes_off_in_time():
+        process.send_signal(number)
+        process.send_signal(number)  # impatience must not cut the switching off short
+        wait_for(lambda: rig.circuit.all_off)
+    _, errors = process.communicate(timeout=DEADLINE_S)
+    assert (process.returncode, number.name in errors, "Traceback" in errors) == (128 + number, True, False)
+
+
+def test_c1_sighup_with_a_hung_broker_a_full_terminal_and_a_closed_one(rig):
+    (full_end, full), (closed_end, closed) = os.pipe(), os.pipe()
+    os.write(full, bytes(fcntl.fcntl(full, fcntl.F_SETPIPE_SZ, 4096)))
+    os.close(closed_end)
+    with socket.create_server(("127.0.0.1", 0)) as broker:  # it accepts, and never answers
+        rig.tables["mqtt"] = {"url": f"mqtt://127.0.0.1:{broker.getsockname()[1]}"}
+        process = rig.spawn(LONG, stdout=full, stderr=closed)
+        with rig.goes_off_in_time():
+            process.send_signal(signal.SIGHUP)
+            wait_for(lambda: rig.circuit.all_off)
+        assert process.wait(DEADLINE_S) == 128 + signal.SIGHUP
+    for descriptor in (full_end, full, closed):
+        os.close(descriptor)
+
+
+def test_c1_after_a_kill_the_units_command_switches_off_and_the_run_resumes(rig, bms):
+    steps = [{"current": -1.0, "seconds": 4}]
+    process = rig.spawn(steps)
+    wait_for(lambda: read_position(rig.log).step_s > 1)
+    process.kill()
+    process.wait()
+    assert (rig.load.on, rig.load.own_limit_v) == (True, 8.0)
+    assert rig.log.read_text().count("\n") >= 3
+
+    line = next(line for line in UNITS[1].read_text().splitlines() if line.startswith("ExecStopPost="))
+    (broken := rig.folder / "broken.toml").write_text(rig.config.read_text().replace("a123", "gone"))
+    assert bms(*shlex.split(line)[1:-1], broken).returncode == 0
+    assert not rig.load.on
+
+    done = bms("cycle", rig.profile(steps), "--config", rig.config, "--output", rig.log, "--resume")
+    assert (done.returncode, "not known" in done.stderr) == (0, True), done.stderr
+    assert rig.log.read_text().count(",nan,") == 1  # the current while nobody watched
+    time_s, current_a = np.loadtxt(rig.log, delimiter=",", skiprows=1, usecols=(0, 1), unpack=True)
+    assert np.diff(time_s)[current_a[1:] < -0.9].sum() == pytest.approx(4, abs=1.5)
+
+
+def test_off_fails_loudly_when_it_is_not_confirmed(rig, monkeypatch, capfd):
+    monkeypatch.setattr("bms.cycler.process.OFF_PATIENCE_S", 0.3)
+    monkeypatch.setattr("bms.cycler.process.log_to_stderr", lambda: None)
+    rig.tables["cycler"]["supply"] = {"driver": "mistyped"}
+    rig.load.on, rig.load.values["FUNC"], rig.load.ignores = True, "CURR", lambda command: "OFF" in command
+    assert switch_off(rig.config) == Cause.NOT_OFF
+    errors = capfd.readouterr().err
+    assert ("DANGER" in errors, "mistyped" in errors) == (True, True)
+
+
+def test_it_publishes_and_nothing_that_it_receives_starts_a_current(rig, tmp_path):
+    with Mosquitto(tmp_path) as broker, Subscriber(broker.port, "bms/#") as seen:
+        rig.tables["mqtt"] = {"url": broker.url, "interval_s": 0.2}
+        process = rig.spawn([{"current": -1.0, "seconds": 1}, {"current": 0, "seconds": 600}, *LONG])
+
+        def progress():
+            return [state["cycler"] for state in seen.states("bench") if state["cycler"]]
+
+        resting = seen.wait(lambda: [each for each in progress() if each["step"] == 2])[0]
+        assert resting["remaining_s"] == pytest.approx(1200, abs=30)
+        for topic in ("cycler", "cycler/set", "command", "set", "state/set", "status"):
+            seen.publish(f"bms/bench/{topic}", '{"current": -1, "step": 3, "command_a": -1}')
+        seen.publish("homeassistant/status", "online")
+        count = len(progress())
+        seen.wait(lambda: len(progress()) > count + 3)
+        rig.circuit.seen_volts = {0: 1.5}
+        assert process.wait(DEADLINE_S) == Cause.VOLTAGE
+        seen.wait(lambda: seen.payloads("bms/bench/status")[-1] == "offline")
+    assert (progress()[-1]["status"], "cell 1" in progress()[-1]["message"]) == ("tripped", True)
+    assert seen.payloads("bms/bench/soc")
+    assert [on for _, on, _ in rig.load.switched] == [True, False]
+
+
+def test_a_dry_run_opens_nothing(rig, bms):
+    done = bms("cycle", rig.profile(LONG), "--config", rig.config, "--dry-run")
+    assert all(words in done.stdout for words in ("discharge at 1 A", "10 min", "peak current 1 A", " W"))
+    done = bms("cycle", "identify", "--config", rig.config, "--dry-run")
+    assert (done.returncode, "needs a supply" in done.stderr) == (1, True)
+    assert rig.load.heard == []
+
+
+def test_it_ends_with_a_model_for_each_cell(rig, bms):
+    """The log of a slow test is laid down as that of a run with one step to go."""
+    plant, rows, steps = Plant(cells=4), [], [{"current": 0, "seconds": 0.5}]
+    for current, minutes in ((0, 60), (-0.44, 900), (0, 120), (0.44, 900), (0, 120)):
+        for _ in range(minutes):
+            plant.step(current, 60)
+            rows.append((60.0 * len(rows), current, *plant.voltages))
+            if (current < 0 and min(plant.voltages) < 2.6) or (current > 0 and max(plant.voltages) > 3.5):
+                break
+    table, profile = np.array(rows), rig.profile(steps)
+    write_log(Log(table[:, 0], table[:, 1], table[:, 2:]), rig.log)
+    fingerprint = Session(load_config(rig.config), profile).plan.profile.fingerprint()
+    position = Position(profile=fingerprint, cells=4, temperature=False, unix_time=1e12)
+    position_path(rig.log).write_text(position.model_dump_json())
+    flags = ["--output", rig.log, "--resume", "--identify", rig.folder / "m.json"]
+    done = bms("cycle", profile, "--config", rig.config, *flags)
+    assert done.returncode == 0, done.stderr
+    assert len({load_model(rig.folder / f"m-cell{n}.json").fingerprint() for n in (1, 2, 3, 4)}) == 4
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
+def test_the_units_are_valid(tmp_path):
+    for unit in UNITS:
+        (tmp_path / unit.name).write_text(unit.read_text().replace(INSTALLED, sys.executable))
+    command = [
+        "systemd-analyze",
+        "verify",
+        "--recursive-errors=no",
+        *(tmp_path / unit.name for unit in UNITS),
+    ]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
