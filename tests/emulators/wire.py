@@ -104,6 +104,10 @@ class Wire:
             self._listener.close()
             self._bind()  # without listening: it refuses clients, and no other test can take the number
 
+    def send(self, frame):
+        """Put a frame on the line now, with the fault in force, for a test that sets the pace itself."""
+        self._call(lambda: frame)
+
     def _bind(self):
         self._listener = socket.socket()
         self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
