@@ -1,4 +1,4 @@
-"""Reading a million rows, against `pandas.read_csv` on the same file: CPU time, memory, and ten times the log."""
+"""Reading a million rows: CPU time against `pandas.read_csv`, memory, and ten times the log."""
 
 import tempfile
 import time

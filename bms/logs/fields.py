@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,7 +14,8 @@ from bms.arrays import Floats, Ints
 SPACES = " "  # as a separator, it stands for any run of blanks
 SWAP_MARKS = str.maketrans(",.", ".,")  # turns text with decimal commas into text with decimal points
 
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d*)?")  # noqa: RUF001
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’ ]\d{3})+(?:\.\d*)?")  # noqa: RUF001
+_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")  # as a spreadsheet may write it
 _DISCHARGE = re.compile(r"^d$|dch|dsg|dis(?!ab|con)|entlad|^ela$|放电", re.IGNORECASE)
 _CHARGE = re.compile(r"^c$|chg|cha(?!n|m)|chrg|^lad|充电", re.IGNORECASE)
 
@@ -39,7 +41,9 @@ def number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        text = text.strip().strip("=\"'").replace("−", "-")
+        text = unicodedata.normalize("NFKC", text).strip().strip("=\"'").replace("−", "-")
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
     text = re.sub(r"[^-\d.]", "", text) if _GROUPED.fullmatch(text) else text.replace(",", ".")
     try:
         return float(text)

@@ -119,7 +119,7 @@ class Grid:
         exponents = self._decimals(mark + 1, ends)
         exponents[(exponents != np.round(exponents)) | (np.abs(exponents) > 200)] = np.nan
         scales, mantissas = 10 ** np.abs(exponents), self._decimals(starts, mark)
-        return np.where(exponents < 0, mantissas / scales, mantissas * scales)
+        return np.asarray(np.where(exponents < 0, mantissas / scales, mantissas * scales))
 
 
 def _quoted(data: Bytes, line_ends: Bools) -> Bools:

@@ -60,9 +60,8 @@ UNITS = {
 }
 
 _OF = "(?:bms|pack|battery|batt?|cell|main|total|terminal|measured|meas|actual){0,2}"
-_NOT_A_READING = (
-    "(?!.*(?:max|min(?!al)|lim|set|target|start|end|avg|mean|nominal|rated|bal|cut|open|aux|delta))"
-)
+_NOT_A_READING = "(?!.*(?:max|min|lim|set|target|start|end|avg|mean|rated|bal|cut|open|aux|delta))"
+_MODULE = r"(?:bms|pack)?(?:(?:m|module)\d+)?"
 _TEMP = "temp(?:erature?)?"
 
 # The headings of each role, best first. A note in the middle says more:
@@ -70,21 +69,22 @@ _TEMP = "temp(?:erature?)?"
 #   ambient: not on the cell       guess: only when nothing better is there, and then it is reported
 _LABELS = (
     (Role.ELAPSED, "", "(?:test|total|cumulative|run|elapsed|prog|program|experiment)(?:time|duration)"),
-    (Role.ELAPSED, "", "totaltesttime|(?:time)?elapsed|programmdauer|programmzeit|gesamtzeit|总时间|测试时间"),
+    (Role.ELAPSED, "", "totaltesttime|(?:time)?elapsed|programm(?:dauer|zeit)|gesamtzeit|总时间|测试时间"),
     (Role.ELAPSED, "unit", "test"),
     (Role.ELAPSED, "day", "time|timeofday|zeit|uhrzeit|temps|tiempo|时间"),
     (Role.ELAPSED, "", "uptime|duration|t(?!m$|min)"),
-    (Role.ELAPSED, "step", "step(?:time|duration)|rel(?:ative)?time|tstep|schritt(?:dauer|zeit)|相对时间|工步时间"),
+    (Role.ELAPSED, "step", "step(?:time|duration)|rel(?:ative)?time|tstep|相对时间|工步时间"),
+    (Role.ELAPSED, "step", "schritt(?:dauer|zeit)"),
     (Role.WALL, "", "date(?:and)?time|(?:date)?timestamp|(?:dpt|real|absolute|abs|system|local|utc)time"),
-    (Role.WALL, "", ".*(?:unix|epoch)(?:time)?(?:stamp)?|(?:date)?time(?:stamp)?(?:utc|local|iso)|zeitstempel"),
-    (Role.WALL, "", "date|datum|绝对时间|日期"),
+    (Role.WALL, "", ".*(?:unix|epoch)(?:time)?(?:stamp)?|(?:date)?time(?:stamp)?(?:utc|local|iso)"),
+    (Role.WALL, "", "date|datum|zeitstempel|绝对时间|日期"),
     (Role.ELAPSED, "unit guess", ""),
     (Role.WALL, "guess", "(?!.*(?:step|ch[ag]|rest|start|end|cycle|remain|delta)).*time(?:stamp)?"),
     (Role.CURRENT, "", f"{_OF}(?:current|curr?|strom|stromstärke|courant|corriente|电流)(?:measured)?"),
     (Role.CURRENT, "", f"{_OF}i(?:batt?|cell|pack|meas)?"),
     (Role.CURRENT, "unit", f"{_OF}"),
     (Role.CURRENT, "guess", rf"{_NOT_A_READING}.*current\d*"),
-    (Role.CELL, "", r"(?:bms|pack)?(?:(?:m|module)\d+)?(?:cell|zelle)(?:voltages?|volts?|v)?[a-h]?\d+(?:voltage)?"),
+    (Role.CELL, "", rf"{_MODULE}(?:cell|zelle)(?:voltages?|volts?|v)?[a-h]?\d+(?:voltage)?"),
     (Role.CELL, "", r"(?:[uv]cell|voltagecell|cv|vc|单体电压|(?:aux)?(?:voltage|volt)a?|auxv|[uv])\d+"),
     (Role.CELL, "unit", r"c\d+"),
     (Role.VOLTAGE, "", f"{_OF}(?:voltage|potential|spannung|tension|voltaje|电压)(?:measured)?|ecell"),
@@ -97,7 +97,7 @@ _LABELS = (
     (Role.TEMPERATURE, "", rf"(?:bms)?(?:probe|cell){_TEMP}max|max(?:cell)?{_TEMP}"),
     (Role.TEMPERATURE, "ambient", f"(?:ambient|amb|chamber|environment|env|ev){_TEMP}|t(?:env|amb)"),
     (Role.STATE, "", "state|status|md|mode|command|step(?:type|name|mode)|direction|zustand|状态|工步类型"),
-    (Role.COUNTER, "unit", "net(?:capacity|charge)|qqo|(?:ahaccu|ahakku|ah)"),
+    (Role.COUNTER, "unit", "net(?:capacity|charge)|qqo|ahaccu|ahakku|ah"),
     (Role.COUNTER, "unit", "(?:cumulative|step)?(?:capacity|cap)|amphours|容量|"),
     (Role.DISCHARGED, "unit", "(?:discharge|discharging|dchg)(?:capacity|cap)|qdischarge|ahdch"),
 )  # fmt: skip

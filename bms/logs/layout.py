@@ -67,10 +67,11 @@ def find_layout(lines: list[str], options: ReadOptions) -> Layout:
             elif _is_record(row, columns):
                 return _measure(lines, separator, headings, columns, start, bool(options.state_column))
     for _, columns, start in headers.values():
+        example = f" (the next is {lines[start][:80]!r})" if "".join(lines[start : start + 1]) else ""
         raise NoTable(
             f"line {start}: no row under this header has a time in {columns.time} and numbers in "
-            f"{columns.current} and {columns.readings[-1]}. Check that the export holds the records, or name "
-            "other columns with --time-column, --current-column and --voltage-columns.",
+            f"{columns.current} and {columns.readings[-1]}{example}. Export the records as plain numbers, or "
+            "name other columns with --time-column, --current-column and --voltage-columns.",
             (MAX_COLUMNS, 0),
         )
     raise failure
@@ -96,7 +97,13 @@ def _is_record(row: list[str], columns: Columns) -> bool:
     time, current, *voltages = (
         row[label.index] if label.index < len(row) else "" for label in (columns.time, *columns.readings)
     )
-    return bool(is_number(time) or parts_of(time)) and is_number(current) and any(map(is_number, voltages))
+    return (
+        bool(is_number(time) or parts_of(time)) and _is_reading(current) and any(map(_is_reading, voltages))
+    )
+
+
+def _is_reading(text: str) -> bool:
+    return text == "nan" or is_number(text)  # our own recording may begin before its sources answer
 
 
 def _headings(lines: list[str], index: int, separator: str) -> tuple[list[str], int]:
@@ -108,6 +115,9 @@ def _headings(lines: list[str], index: int, separator: str) -> tuple[list[str], 
         headings = re.split(r"(?<!/)\s+(?![\s(\[/])", line.strip())
     below = next((n for n in range(index + 1, min(index + 3, len(lines))) if lines[n].strip()), index)
     units = [text.strip(" []()") for text in split(lines[below], separator)]
+    if separator == "," and '"' not in line and len(units) < len(headings):
+        whole = re.split(",(?! )", line)  # such as `Current, A`, written without quotes
+        headings = [text.strip() for text in whole] if filled(whole) == filled(units) else headings
     if separator == SPACES and len(units) == len(headings) + 1:
         for column, text in enumerate(units[: len(headings)]):
             if "year" in parts_of(text):  # the blank between date and time has made two fields of them
@@ -132,9 +142,9 @@ def _measure(
     rows = [row for line in sample if _is_record(row := split(line, separator), columns)]
     rows = rows or [row for line in lines[start:] if _is_record(row := split(line, separator), columns)]
     widths = sorted(map(filled, rows))
-    if widths[len(widths) // 2] > len(headings):
+    if (usual := widths[len(widths) // 2]) > len(headings):
         raise LogError(
-            f"line {start}: the header has {len(headings)} fields, but the rows have {widths[len(widths) // 2]}. "
+            f"line {start}: the header has {len(headings)} fields, but the rows have {usual}. "
             "Label every column; with decimal commas, separate them by semicolons or tabs."
         )
     width = Counter(map(len, rows)).most_common(1)[0][0]

@@ -112,12 +112,13 @@ def _signed(
     voltage: Floats,
     notes: list[str],
 ) -> Floats:
-    if options.positive_current:
-        return current if options.positive_current == "charge" else 0.0 - current
-    columns, signed = layout.columns, None
-    if layout.state:
+    columns, signed, unsigned = layout.columns, None, sign.is_unsigned(current)
+    if layout.state and (unsigned or not options.positive_current):
         signed = sign.by_state(current, table.values[layout.state.index], str(layout.state), notes)
-    if signed is None and sign.is_unsigned(current):
+    if options.positive_current:
+        given = current if options.positive_current == "charge" else 0.0 - current
+        return given if signed is None else signed
+    if signed is None and unsigned:
         for counter, way in ((columns.discharged, 1), (columns.counter, -1)):
             if counter and signed is None:
                 signed = sign.by_counter(

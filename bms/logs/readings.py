@@ -19,6 +19,7 @@ ABSURD_FACTOR = 2.0  # times the usual voltage, or a cell's highest; such as an 
 ABSURD_A = 1e9  # instruments report an overload as 9.9e37
 SENSOR_RANGE_C = (-60, 200)  # an open or shorted sensor reads outside it
 STEADY_SHARE = 0.02  # two currents that differ by less are the same
+REST_SHARE = 0.001  # of the peak current; what a cycler reads with its output off
 GAP_S, GAP_FACTOR = 300.0, 20  # a gap is at least this long, and this many times the spacing around it
 
 
@@ -119,7 +120,8 @@ def mark_gaps(table: Table, time_s: Floats, current: Floats, bdf: bool, notes: l
         return
     before, after = current[rows - 1], current[rows]
     busy = np.fmax(np.abs(after), 0 if bdf else np.abs(before)) > STEADY_SHARE * peak(current)
-    unknown = ~(np.abs(after - before) <= STEADY_SHARE * np.abs(after)) & (not bdf)
+    unknown = (np.abs(after - before) > STEADY_SHARE * np.abs(after)) & (not bdf)
+    unknown &= np.abs(after) > REST_SHARE * peak(current)  # a cycler may log a whole rest as one row
     for gaps, outcome in (
         (rows[unknown], "the current during each is left unknown"),
         (rows[busy & ~unknown], "the current of the row after each is taken to have flowed throughout"),

@@ -18,7 +18,7 @@ LARGE_ANSWER_V = 0.02  # too large for noise, so that even one or two steps coun
 
 def is_unsigned(current: Floats) -> bool:
     most = peak(current)
-    return most > 0 and np.count_nonzero(current < -IDLE_SHARE * most) <= len(current) // 10_000
+    return most > 0 and int(np.count_nonzero(current < -IDLE_SHARE * most)) <= len(current) // 10_000
 
 
 def by_state(current: Floats, direction: Floats, name: str, notes: list[str]) -> Floats | None:
@@ -83,9 +83,9 @@ def by_voltage(current: Floats, voltage: Floats, columns: Columns, settled: bool
         discharges = flipped or runs_against or large_against >= max(2, 0.25 * large.sum())
         if charges and discharges:
             raise LogError(
-                f"{columns.current} has no sign, yet the voltage shows both charging and discharging. Name the "
-                "column that tells them apart with --state-column, or export a signed current; if it does "
-                "flow only one way, give --positive-current charge or discharge."
+                f"{columns.current} has no sign, yet the voltage shows both charging and discharging. "
+                "Name the column that tells them apart with --state-column, or export a signed current; "
+                "if it does flow only one way, give --positive-current charge or discharge."
             )
     if flipped and (columns.bdf or settled):
         raise LogError(

@@ -1,4 +1,4 @@
-"""A file as blocks of text, whatever its compression and encoding, in bounded memory and within a size limit."""
+"""A file as blocks of text, whatever its compression and encoding, in bounded memory and up to a limit."""
 
 import codecs
 import gzip
@@ -13,9 +13,11 @@ from bms.textfile import marked_encoding
 MAX_BYTES = 2_000_000_000  # of text, after expansion
 MAX_LINES = 40_000_000  # more than a year at 1 Hz
 MAX_LINE_CHARACTERS = 1 << 20  # Novonix writes a whole protocol on one line, of some tens of kB
-BLOCK_BYTES = 1 << 19  # large enough to hide Python's overhead, small enough to stay in the cache
+BLOCK_BYTES = 1 << 20  # large enough to hide Python's overhead, small enough to stay in the cache
 GZIP_MARK, ZIP_MARK = b"\x1f\x8b", b"PK\x03\x04"
 MOST_GZIP_EXPANSION = 1032  # a property of the deflate format
+FORECAST_AFTER_BYTES = 100_000_000  # by then a gzip file has shown how much it expands
+FORECAST_MARGIN = 1.05  # for the rate to change
 
 EXPORT_NEWARE = "a Neware binary file. Export its records from BTSDA as CSV or xlsx"
 _BINARY_FILES = (
@@ -44,13 +46,15 @@ def text_blocks(file: io.BufferedReader, notes: list[str]) -> Iterator[str]:
     check_size(size)
     gzipped = file.peek(2).startswith(GZIP_MARK)
     if gzipped and size * MOST_GZIP_EXPANSION > MAX_LINES:
-        _check_expansion(file)
+        _check_expansion(file, size)
     decoder, rest = None, ""
     for data in _bytes(gzip.GzipFile(fileobj=file) if gzipped else file, notes):
         if decoder is None:
             characters = codecs.getincrementaldecoder(_encoding(data))("replace")
             decoder = io.IncrementalNewlineDecoder(characters, translate=True)
-        text = rest + decoder.decode(data).replace("\0", "").replace("\ufeff", "")
+        text = rest + decoder.decode(data)
+        if "\0" in text or "\ufeff" in text:  # left by a power cut, or by joining files
+            text = text.replace("\0", "").replace("\ufeff", "")
         end = text.rfind("\n") + 1
         rest = text[end:]
         if len(rest) > MAX_LINE_CHARACTERS:
@@ -61,31 +65,34 @@ def text_blocks(file: io.BufferedReader, notes: list[str]) -> Iterator[str]:
         yield rest
 
 
-def _check_expansion(file: io.BufferedReader) -> None:
+def _check_expansion(file: io.BufferedReader, size: int) -> None:
     """Measure before parsing, which is many times slower. The size in gzip's trailer cannot be trusted."""
-    lines = 0
+    lines = expanded = 0
     for data in _bytes(gzip.GzipFile(fileobj=file), []):
-        lines += data.count(b"\n")
-        check_size(0, lines)
+        lines, expanded = lines + data.count(b"\n"), expanded + len(data)
+        forecast = expanded * size / file.tell() if expanded > FORECAST_AFTER_BYTES else 0
+        check_size(int(forecast / FORECAST_MARGIN), lines)
     file.seek(0)
 
 
 def _bytes(stream: io.BufferedIOBase, notes: list[str]) -> Iterator[bytes]:
-    block, size = bytearray(), 0
+    """Blocks of about `BLOCK_BYTES`, gathered from small reads so that a cut gzip file loses none of them."""
+    parts: list[bytes] = []
+    size = given = 0
     try:
         while data := stream.read1(BLOCK_BYTES):
             size += len(data)
             check_size(size)
-            block += data
-            if len(block) >= BLOCK_BYTES:
-                yield bytes(block)
-                block.clear()
+            parts.append(data)
+            if size - given >= BLOCK_BYTES:
+                yield b"".join(parts)
+                parts, given = [], size
     except EOFError:
         notes.append("The gzip file is cut short; it was read as far as it goes.")
     except (zlib.error, gzip.BadGzipFile):
         raise LogError("is a damaged gzip file. Copy or compress it again.") from None
-    if block:
-        yield bytes(block)
+    if parts:
+        yield b"".join(parts)
 
 
 def _encoding(start: bytes) -> str:

@@ -92,7 +92,7 @@ def _evaluate(form: re.Match[str], digits: NDArray[np.uint8]) -> tuple[Floats, F
 
 
 def with_dates(seconds: Floats, dates: Floats, order: str | None) -> Floats:
-    """Seconds since 1970. Without an `order`, it is the one in which the dates exist and follow each other."""
+    """Seconds since 1970. Without an `order`, it is the one in which the dates follow each other."""
     starts = np.flatnonzero(np.append(True, dates[1:] != dates[:-1]))
     codes, which = np.unique(dates[starts], return_inverse=True)
     readings = [
@@ -110,7 +110,8 @@ def with_dates(seconds: Floats, dates: Floats, order: str | None) -> Floats:
             raise LogError(
                 "has dates that may be day/month or month/day. Give --date-order day-first or month-first."
             )
-    return np.repeat(readings[0], np.diff(starts, append=len(dates))) * DAY_S + seconds
+    days: Floats = np.repeat(readings[0], np.diff(starts, append=len(dates)))
+    return days * DAY_S + seconds
 
 
 def _day(code: float, day_first: bool) -> float:

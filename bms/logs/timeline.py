@@ -31,7 +31,7 @@ def mend_time(
     steps = np.diff(time[rows])
     if len(rows) == len(time) and not (steps < 0).any():
         return time
-    if np.count_nonzero(steps < 0) > max(1, 9 * np.count_nonzero(steps > 0)):
+    if np.count_nonzero(steps < 0) > 1 + 9 * np.count_nonzero(steps > 0):
         notes.append("The rows run from newest to oldest, and were turned round.")
         rows = rows[::-1]
     if not per_step and (strays := _strays(time[rows], readings[rows])).any():
@@ -70,9 +70,11 @@ def _strays(time: Floats, readings: Floats) -> Bools:
         if (time[old] == time[new]).all() and (readings[old] == readings[new]).all() and again > start:
             strays[new] = True
             time[new] = time[last]
-        elif low == 1 or (low and (np.ptp(after[:low]) == 0 or _leaps(time, last, last + low))):
+        elif low and _leaps(time, last, last + low):
             strays[last + 1 : last + 1 + low] = True
             time[last + 1 : last + 1 + low] = time[last]
+        elif start and after[0] <= 2 * _spacing(time, last):
+            start = last + 1  # it has started again before, so this is one more step
         elif again > start and (again == last or _is_spike(time, again, last)):
             strays[again : last + 1] = True
             time[again : last + 1] = time[again - 1]

@@ -1,6 +1,6 @@
-"""Settles the units of time and current: by a flag, else by the label, unless the rest of the file contradicts it.
+"""Settles the units of time and current: by a flag, or else by the label unless the file contradicts it.
 
-A second clock or a charge counter corrects a unit. Where the readings only make one unlikely, the file is refused.
+A second clock or a charge counter corrects a unit. One that is only unlikely is refused.
 """
 
 import numpy as np
@@ -13,10 +13,8 @@ from bms.logs.timeline import resolution
 
 UNIX_RANGE_S = (6e8, 4e9)  # the years 1989 to 2096
 SPREADSHEET_RANGE_D = (30_000, 70_000)  # 1982 to 2091, as a spreadsheet counts days
-TOLERANCE = (
-    1.3  # a measured ratio within this factor of a unit's is that unit; units lie 24 times apart or more
-)
-# Resistance times capacity is 0.02 to 0.5 ohm Ah for cells of any size, and 1000 times that if ms are read as s.
+TOLERANCE = 1.3  # a ratio within this factor of a unit's size is that unit; units lie 24 times apart or more
+# Resistance times capacity is 0.02 to 0.5 ohm Ah for a cell of any size; 1000 times that with ms read as s.
 USUAL_OHM_AH, ABSURD_OHM_AH = 0.5, 8.0
 MOST_A = 3000.0  # no lithium pack that a logger watches stays above this
 MOST_UNLABELLED_A = 600.0  # whole numbers above this are as likely to be mA
@@ -51,7 +49,7 @@ def unit_near(size: float, units: dict[str, tuple[str, float]]) -> str | None:
 
 
 def tick_by_clock(ticks: Floats, wall: Floats) -> float | None:
-    """How many seconds of a second clock go to one unit of `ticks`; the median of some stretches of the log."""
+    """How many seconds of a second clock go to one unit of `ticks`; the median of some stretches."""
     steps, wall_steps = np.diff(ticks), np.diff(wall)
     forward = (steps >= 0) & (wall_steps >= 0)
     steps, wall_steps = steps[forward], wall_steps[forward]
@@ -110,8 +108,9 @@ def settle_by_counter(
         flags = [f"--time-unit {time_unit}"] * bool(time_unit)
         flags += [f"--current-unit {current_unit}"] * bool(current_unit)
         raise LogError(
-            f"its charge counter shows {ratio:.3g} times the charge that {current} and {time} give, so a unit "
-            f"is wrong. Give {' or '.join(flags)}; or, if the counter is wrong, the units that the labels state."
+            f"its charge counter shows {ratio:.3g} times the charge that {current} and {time} give, so "
+            f"a unit is wrong. Give {' or '.join(flags)}; or, if the counter is wrong, the units that the "
+            "labels state."
         )
     return None, None
 
@@ -120,5 +119,6 @@ def refuse_huge_current(label: Label, current_a: Floats) -> None:
     most = peak(current_a)
     if most > MOST_A or (not label.unit and most > MOST_UNLABELLED_A and not np.nansum(current_a % 1)):
         raise LogError(
-            f"{label} reaches {most:.0f}, which looks like milliamperes. Give --current-unit mA, or A if it is not."
+            f"{label} reaches {most:.0f}, which looks like milliamperes. "
+            "Give --current-unit mA, or A if it is not."
         )

@@ -54,7 +54,8 @@ EXPORTS = {
         "0\t{date:%m/%d/%Y %H:%M:%S}.707\t{v}\t{ma}\t25",
     ),
     "digatron": (
-        "Nominal Voltage, 3.7\n\0\nTime Stamp,Status,Prog Time,Voltage,Current,Temperature,\n,,,[V],[mA],[C],",
+        "Nominal Voltage, 3.7\n\0\nTime Stamp,Status,Prog Time,Voltage,Current,Temperature,\n"
+        ",,,[V],[mA],[C],",
         "{date:%m/%d/%Y %I:%M:%S %p},{state},{clock}.000,{v},{ma},25,",
         ("DCH", "PAU", "CHA"),
     ),
@@ -77,8 +78,9 @@ EXPORTS = {
         "{h} {n} {date:%d.%m.%Y %H:%M:%S} {state} {v} {i} 25",
     ),
     "novonix": (
-        '[Summary]\nCapacity (Ah): 5\n[Protocol]\n{"Voltage":"4.2","Current":"1","Time":3}\n[Data]\nDate and Time,'
-        "Step Type,Run Time (h),Step Time (h),Current (A),Potential (V),Circuit Temperature (°C),Temperature (°C)",
+        '[Summary]\nCapacity (Ah): 5\n[Protocol]\n{"Voltage":"4.2","Current":"1","Time":3}\n[Data]\n'
+        "Date and Time,Step Type,Run Time (h),Step Time (h),Current (A),Potential (V),"
+        "Circuit Temperature (°C),Temperature (°C)",
         "{date},7,{h:.7f},0,{i},{v},40,25",
     ),
     "bitrode": (
@@ -86,6 +88,7 @@ EXPORTS = {
         'No,="{clock}.0",{size},{v},25,{state},',
         ("DCHG", "REST", "CHRG"),
     ),
+    "bitrode-unquoted": ("Total Time, (h:m:s),Step,Current, A,Voltage, V,Temp", "{clock},1,{i},{v},25"),
     "date-and-time-apart": ("Date,Time,I (A),U (V),Temp (°F)", "{date:%d/%m/%Y},{date:%H:%M:%S},{i},{v},77"),
     "time-of-day": ("time|current_mA|voltage_mV|T [K]", "{date:%H:%M:%S}|{ma}|{mv:.1f}|298.15"),
     "unix-ms": ("timestamp,Amps,Volts,temp", "{unix:.0f}000,{i},{v},25"),
@@ -118,6 +121,11 @@ def test_quoted_decimal_commas_between_commas(tmp_path):
     assert_true_to_bench(read(tmp_path, BDF, lines))
 
 
+@pytest.mark.parametrize("spelling", ["(1.5)", "1.5-", "−1.5", '="-1.5"'])
+def test_negative_numbers_as_spreadsheets_write_them(tmp_path, spelling):
+    assert_true_to_bench(read(tmp_path, BDF, [line.replace("-1.5", spelling) for line in rows()]))
+
+
 def test_bare_decimal_commas_between_commas_are_refused(tmp_path):
     with pytest.raises(LogError, match="semicolons"):
         read(tmp_path, BDF, [line.replace(".", ",") for line in rows("{t},{i},{v}")])
@@ -138,7 +146,7 @@ def test_chinese_code_page(tmp_path):
 
 
 def test_summaries_between_newares_records_are_no_readings(tmp_path):
-    header = "Cycle Index,Chg. Cap.(Ah)\n,Step Index,Step Type,Step Time\n,,DataPoint,Total Time,Current(A),Voltage(V)"
+    header = "Cycle Index\n,Step Index,Step Type,Step Time\n,,DataPoint,Total Time,Current(A),Voltage(V)"
     lines = rows(",,{n},{clock},{i},{v}")
     lines[30:30] = [",2,CC DChg,00:05:00,0.125,3.7"]
     log = read(tmp_path, header, ["1,0.06,0.12,00:05:00,0.5,3.1", *lines])

@@ -95,9 +95,10 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         read_log(tmp_path / "huge.csv")
 
 
-def test_a_gzip_file_that_expands_past_the_limit_is_refused_unparsed(tmp_path):
-    (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"0\n" * 1_000_000) * 50)
-    with pytest.raises(LogError, match="40,000,000 lines"):
+@pytest.mark.parametrize(("text", "megabytes"), [(b"0\n", 100), (b"00", 3000)])
+def test_a_gzip_file_that_expands_past_the_limit_is_refused_unparsed(tmp_path, text, megabytes):
+    (tmp_path / "bomb.gz").write_bytes(gzip.compress(text * 500_000) * megabytes)
+    with pytest.raises(LogError, match="limit of 2 GB or 40,000,000 lines"):
         read_log(tmp_path / "bomb.gz")
 
 

@@ -9,7 +9,7 @@ from bms.logs.grid import Grid
 
 FORMATS = ["{!r}", "{:.3f}", "{:+.18e}", "{:g}", "{:14.7E}", '"{:.0f}"']
 NUMBERS = st.builds(str.format, st.sampled_from(FORMATS), st.floats())
-ALMOST_NUMBERS = st.text("0123456789.-+eE x", max_size=8)
+ALMOST_NUMBERS = st.text("0123456789.-+eE x(", max_size=8)
 
 
 @given(st.lists(NUMBERS | ALMOST_NUMBERS, min_size=1, max_size=50))

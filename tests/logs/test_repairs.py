@@ -57,6 +57,11 @@ def test_l1_unsigned_current_takes_its_sign_from_another_column(tmp_path, label,
     assert f"no sign; it was taken from '{label}'" in said(log)
 
 
+def test_the_sign_flag_does_not_silence_a_state_column(tmp_path):
+    lines = rows("{t},{size},{v},{state}")
+    assert_true_to_bench(read(tmp_path, f"{PLAIN},State", lines, positive_current="charge"))
+
+
 def test_l1_unsigned_current_alone_is_refused(tmp_path):
     lines = rows("{t},{size},{v},{state}")
     with pytest.raises(LogError, match=r"has no sign.*--state-column"):
@@ -95,6 +100,12 @@ def test_time_that_restarts_runs_on(tmp_path, label):
     log = read(tmp_path, f"{label},Current (A),Voltage (V)", rows("{step},{i},{v}"))
     assert_true_to_bench(log)
     assert "starts again at 4 places (the first on line 32)" in said(log)
+
+
+def test_short_steps_are_not_taken_for_strays(tmp_path):
+    lines = [f"{t},0,{3.3 + n / 1000}" for n, t in enumerate([0, 10] * 5 + [0, 5, 1, 2, 3])]
+    log = read(tmp_path, PLAIN, lines)
+    assert (len(log.time_s), log.time_s[-1]) == (15, 58)
 
 
 def test_dates_show_the_pause_between_two_steps(tmp_path):
@@ -194,6 +205,11 @@ def test_a_dropped_voltage_costs_only_that_reading(tmp_path, reading):
     assert_true_to_bench(log)
     assert np.flatnonzero(np.isnan(log.voltages[:, 1])).tolist() == [40]
     assert "line 42" in said(log)
+
+
+def test_a_recording_may_begin_before_its_sources_answer(tmp_path):
+    log = read(tmp_path, BDF, [*(f"{n},nan,nan" for n in range(3000)), "3000,1,3.3"])
+    assert (len(log.time_s), np.isfinite(log.current_a).sum()) == (3001, 1)
 
 
 def test_a_dropped_current_is_filled_only_between_equal_ones(tmp_path):
