@@ -65,9 +65,9 @@ class Bus:
             if not isinstance(error.__cause__ or error, ValueError | LookupError):
                 raise Disconnected(f"lost {self} ({error}). {self._remedy()}") from None
             time.sleep(AFTER_GARBAGE_S)
-            if isinstance(self._bus, slcanBus) and isinstance(error.__cause__, UnicodeError):
-                with suppress(can.CanError):
-                    self._bus.flush()  # or it stumbles over the same byte for ever
+            if isinstance(self._bus, slcanBus):
+                # It keeps a line that is not text, and fails on it for ever. `flush` drops good ones too.
+                self._bus._buffer.clear()
             return None
         if (
             frame is not None

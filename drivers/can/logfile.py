@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import logging
 import math
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -22,6 +23,8 @@ TEXT_READERS: dict[str, Any] = {
 }
 FORMATS = "candump -l (.log), Vector (.asc, .blf), PEAK (.trc) or python-can's .csv"
 
+log = logging.getLogger(__name__)
+
 
 def read_frames(path: Path) -> Generator[can.Message, None, None]:
     packed = path.suffix.lower() == ".gz"
@@ -40,6 +43,10 @@ def read_frames(path: Path) -> Generator[can.Message, None, None]:
                 if not math.isfinite(frame.timestamp):
                     raise ValueError
                 yield frame
+            if lines and lines.torn:
+                log.warning(
+                    "%s: line %d has no line end, so may be cut short. It is left out.", path, lines.torn
+                )
     except OSError as error:
         raise LogError(f"{path}: cannot be read ({error.strerror or error}). Check the file.") from None
     except LogError:
@@ -54,6 +61,7 @@ class _Lines:
 
     def __init__(self, file: IO[bytes], encoding: str) -> None:
         self.number = 0
+        self.torn: int | None = None  # the number of a last line that was left out
         self._text = io.TextIOWrapper(file, encoding, errors="replace")
 
     def __iter__(self) -> Iterator[str]:
@@ -67,6 +75,7 @@ class _Lines:
                 raise ValueError
             # Half a byte would be read as a whole one, so only a line with its end can be trusted.
             if not line.endswith("\n"):
+                self.torn = self.number if line.strip() else self.torn
                 raise StopIteration
             if line.strip():
                 return line

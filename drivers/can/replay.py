@@ -55,12 +55,14 @@ class Replay:
 
     def _check(self) -> None:
         """Now, so that a wrong file or mapping stops the service at its start."""
-        batch = Batch(self._decoder)
+        batch, frame = Batch(self._decoder), None
         with closing(read_frames(self._path)) as frames:
             for frame in itertools.islice(frames, FRAMES_TO_FIRST_READING):
                 batch.add(frame, 0.0)
                 if batch.time is not None:
                     return
+        if frame is None:
+            raise LogError(f"{self._path}: no CAN frames in it. Check that it is the recording.")
         raise LogError(f"{self._path}: no reading in it: {batch.why_empty()}")
 
     def _load(self) -> list[Sample]:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Collection, Sequence
 from typing import Protocol
 
+from bms.clock import Clock
 from drivers.ltc68xx import protocol
 from drivers.ltc68xx.protocol import COUNTS_PER_VOLT, WORDS_PER_GROUP, Conversion, Part
 
@@ -33,10 +34,12 @@ class Port(Protocol):
 
 
 class Chain:
-    def __init__(self, port: Port, part: Part, ics: int) -> None:
+    def __init__(self, port: Port, part: Part, ics: int, clock: Clock) -> None:
         self._port = port
         self._part = part
         self._ics = range(ics)
+        self._clock = clock
+        self.converted_at = -math.inf  # when the last conversion was started
 
     async def configure(self) -> set[int]:
         """Wake and set up every IC. Returns those that answer, but with another configuration."""
@@ -61,6 +64,7 @@ class Chain:
         blocks = await self._read(registers.groups[0], self._ics)
         cleared = {ic for ic in self._ics if blocks[ic] == protocol.CLEARED}
         wait_s = conversion.seconds * WAIT_MARGIN + REFERENCE_START_S
+        self.converted_at = self._clock.now()
         for _ in range(runs):
             await self._port.transfer(protocol.command(conversion.code), wait_s=wait_s)
         results: dict[tuple[int, int], int | None] = {}

@@ -37,7 +37,7 @@ class Ltc68xx(FrontEnd):
         else:
             link = Link(settings.port, dc590.BAUD, context.directory)
             self._port = Bridge(link, ics, settings.spi_mode, settings.timeout_s)
-        self._chain = Chain(self._port, protocol.PARTS[settings.part], ics)
+        self._chain = Chain(self._port, protocol.PARTS[settings.part], ics, context.clock)
         self._wires = SenseWires(self._chain, self._wiring, settings)
         self._measure = protocol.MEASURE_CELLS[settings.adc_mode]
         self.period_s = max(settings.period_s, self._port.scan_s + self._measure.seconds)
@@ -109,8 +109,8 @@ class Ltc68xx(FrontEnd):
         for _ in range(TRIES):
             if clock.now() >= self._awake_until:
                 await self._chain.configure()
-            time = clock.now()
             results = await self._chain.measure(self._measure, self._wiring)
+            time = self._chain.converted_at
             readings = [volts for ic in results for volts in ic]
             volts = [v if passed else math.nan for v, passed in zip(readings, self._passed, strict=True)]
             missing = [cell for cell, v in enumerate(volts, 1) if math.isnan(v)]

@@ -17,6 +17,7 @@ from tests.emulators import can_nodes
 from tests.emulators.can_media import as_message, candump
 from tests.emulators.pack import BenchPack
 from tests.emulators.rig import build_driver
+from tests.mosquitto import Mosquitto, Subscriber
 
 START = 1_790_000_000.0
 TEN_AMPS = "can0 521#000000002710\n"
@@ -71,11 +72,12 @@ async def test_fast_frames_are_averaged_so_that_charge_is_kept(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-async def test_joined_recordings_blank_lines_and_a_torn_end(tmp_path, encoding):
+async def test_joined_recordings_blank_lines_and_a_torn_end(tmp_path, encoding, caplog):
     text = "".join(f"({time}) {TEN_AMPS}\n" for time in (100, 101, 5, 7)) + "(8) can0 521#00000000271"
     (tmp_path / "a.log").write_text(text, encoding=encoding, newline="\r\n")
     samples = await play(player(tmp_path / "a.log"))
     assert [(sample.time, sample.current) for sample in samples] == [(0, 10), (1, 10), (3, 10)]
+    assert "line 9 has no line end" in caplog.text
 
 
 async def test_a_damaged_line_is_named_after_what_came_before_it(tmp_path):
@@ -91,6 +93,7 @@ async def test_a_damaged_line_is_named_after_what_came_before_it(tmp_path):
     ("name", "text", "message"),
     [
         ("absent.log", None, "cannot be read"),
+        ("a.log", "", "no CAN frames in it"),
         ("a.txt", "", "does not tell its format"),
         ("a.log.gz", "plain", "cannot be read"),
         ("a.log", "(1) can0 3C2#8000000000000000\n", "no reading in it: wanted 0x521, but saw 0x3C2"),
@@ -99,7 +102,7 @@ async def test_a_damaged_line_is_named_after_what_came_before_it(tmp_path):
         ("a.log", "x" * 5000, "line 1"),
         ("a.log", "(1) can0 123#00\n" * 400, "longer than 6,000 bytes"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_wrong_log_is_refused_at_the_start(tmp_path, monkeypatch, name, text, message):
     monkeypatch.setattr(logfile, "MAX_LOG_BYTES", 6000)
@@ -122,3 +125,21 @@ def test_arbitrary_bytes_give_frames_or_a_log_error(tmp_path):
             assert all(isinstance(frame, can.Message) for frame in logfile.read_frames(path))
 
     check()
+
+
+def test_bms_run_plays_a_log_at_speed_and_ends(bms, tmp_path):
+    pack, text = BenchPack(cells=4), ""
+    sensor = can_nodes.IvtS(pack)
+    for second in range(200):
+        pack.step(-4.4, 1)
+        text += candump(START + second, [*sensor(), *can_nodes.orion(pack)])
+    (tmp_path / "drive.log").write_text(text)
+    with Mosquitto(tmp_path) as broker, Subscriber(broker.port, "bms/+/state") as seen:
+        (tmp_path / "bms.toml").write_text(
+            f'[mqtt]\nurl = "{broker.url}"\n[[packs]]\nname = "car"\ncells = 4\nmodel = "a123-ahr32113"\n'
+            '[[packs.sources]]\ndriver = "can"\nlog = "drive.log"\nspeed = 200\n'
+            'voltages = "orion"\ncurrent = "ivt-s"\n'
+        )
+        assert bms("run", "--config", tmp_path / "bms.toml").returncode == 0
+        (last, *_) = seen.wait(lambda: [state for state in seen.states("car") if state["elapsed_s"] >= 199])
+    assert [cell["voltage"] for cell in last["cells"]] == pytest.approx(pack.voltages)

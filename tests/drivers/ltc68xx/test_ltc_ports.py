@@ -51,7 +51,7 @@ class TestOverSpi(Contract):
 
 
 async def read_once(cells, **settings):
-    (sample,) = await read_samples("ltc68xx", cells, **QUICK | settings)
+    (sample,) = await read_samples("ltc68xx", cells, **{"timeout_s": 10} | settings)
     return sample
 
 
@@ -60,7 +60,7 @@ async def test_waits_for_the_linduino_to_boot_and_sets_the_mode():
     bridge = Dc590(DaisyChain(pack), enhanced=True)
     bridge.booting_for = 2
     with Wire(bridge) as wire:
-        sample = await read_once(4, port=wire.port)
+        sample = await read_once(4, port=wire.port, timeout_s=0.5)
     assert sample.cell_voltages == pytest.approx(pack.voltages, abs=1e-4)
     assert bridge.spi_mode == 3
 
@@ -93,7 +93,7 @@ async def test_a_late_reply_never_passes_for_the_next_groups(early):
     pack = BenchPack(cells=12)
     first_cell = round(pack.voltages[0] * 1e4).to_bytes(2, "little").hex().upper().encode()
     with Wire(bridge := Late(DaisyChain(pack))) as wire:
-        sample = await read_once(12, port=wire.port)
+        sample = await read_once(12, port=wire.port, timeout_s=1)
     assert bridge.held == b""
     assert sample.cell_voltages == pytest.approx(pack.voltages, abs=1e-4)
 
