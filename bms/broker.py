@@ -5,6 +5,7 @@ TLS is always verified, no message shows the password, and no attempt leaves a s
 
 import asyncio
 import contextlib
+import logging
 import os
 import ssl
 from collections.abc import AsyncIterator
@@ -23,6 +24,8 @@ PORTS = {"mqtt": 1883, "mqtts": 8883}
 MAX_PASSWORD_BYTES = 65_535  # the most that MQTT can carry
 KEEPALIVE_S = 15  # a broker that goes mute is given up within twice this, and our will is sent as soon
 TIMEOUT_S = 5.0  # for each answer of the broker; a slow mobile link needs about a second
+
+_QUIET = logging.Logger(__name__, logging.CRITICAL)  # the client would log each failure that it also raises
 
 
 class BrokerSettings(Schema):
@@ -139,7 +142,7 @@ async def connect(settings: BrokerSettings, directory: Path, **options: Any) -> 
         username=settings.login,
         password=password,
         tls_context=tls_context,
-        **{"keepalive": KEEPALIVE_S, "timeout": TIMEOUT_S, **options},
+        **{"keepalive": KEEPALIVE_S, "timeout": TIMEOUT_S, "logger": _QUIET, **options},
     )
     try:
         await client.__aenter__()

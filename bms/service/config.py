@@ -87,6 +87,12 @@ class Config:
     cycler: CyclerSettings | None
     where: str
 
+    def check_secrets(self) -> None:
+        try:
+            self.mqtt.check_secrets(self.directory)
+        except ConfigError as error:
+            raise ConfigError(f"{self.where}: mqtt: {error}") from None
+
     def pack(self, name: str | None) -> PackConfig:
         """The pack of that name. `None` will do where there is only one."""
         packs = {pack.name: pack for pack in self.packs}
@@ -103,6 +109,7 @@ def load_config(path: Path | str) -> Config:
 
 def parse_config(data: Mapping[str, Any], directory: Path = Path(), where: str = "config") -> Config:
     """The same as `load_config`, from the tables that a file would hold."""
+    _refuse_nul(data, f"{where}: ")
     file = parse(FileSettings, data, where)
     packs: dict[str, PackConfig] = {}
     for number, settings in enumerate(file.packs, 1):
@@ -151,8 +158,20 @@ def driver_config(
     return DriverConfig(name, kind, parse(kind.Settings, own, where), where)
 
 
+def _refuse_nul(value: object, place: str) -> None:
+    """No path, host or variable can hold one, and each would fail in its own way, later."""
+    if isinstance(value, str) and "\0" in value:
+        raise ConfigError(f"{place.rstrip('.')}: holds a NUL character. Remove it.")
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            _refuse_nul(item, f"{place}{key}.")
+    elif isinstance(value, list):
+        for number, item in enumerate(value, 1):
+            _refuse_nul(item, f"{place.rstrip('.')}[{number}].")
+
+
 def _pack(settings: PackSettings, directory: Path, where: str) -> PackConfig:
-    models = _models(settings, directory, f"{where}.model")
+    models = _models(settings, directory, where)
     try:
         settings.timing.slot_size(settings.cells)
     except ConfigError as error:
@@ -182,22 +201,27 @@ def _models(settings: PackSettings, directory: Path, where: str) -> tuple[CellMo
         return None
     names = settings.model * settings.cells if len(settings.model) == 1 else settings.model
     if len(names) != settings.cells:
-        raise ConfigError(f"{where}: {len(names)} models for {settings.cells} cells. Give one, or one each.")
-    try:
-        loaded = {name: load_model(name, directory, settings.capacity_ah) for name in dict.fromkeys(names)}
-    except BmsError as error:
-        raise ConfigError(f"{where}: {error}") from None
+        raise ConfigError(
+            f"{where}.model: {len(names)} models for {settings.cells} cells. Give one, or one each."
+        )
+    loaded = {}
+    for name in dict.fromkeys(names):
+        try:
+            model = load_model(name, directory, settings.capacity_ah)
+        except BmsError as error:
+            raise ConfigError(f"{where}.model: {error}") from None
+        # The limits go into the model, so that the advised currents keep to them too.
+        limits = parse(Limits, model.limits.model_dump() | settings.limits, f"{where}.limits")
+        loaded[name] = model.model_copy(update={"limits": limits})
     return tuple(loaded[name] for name in names)
 
 
 def _limits(
     settings: PackSettings, models: tuple[CellModel, ...] | None, where: str
 ) -> tuple[Limits, ...] | None:
-    if models is None:
-        return (parse(Limits, settings.limits, where),) * settings.cells if settings.limits else None
-    distinct = {model.limits for model in models}
-    laid_over = {limits: parse(Limits, limits.model_dump() | settings.limits, where) for limits in distinct}
-    return tuple(laid_over[model.limits] for model in models)
+    if models:
+        return tuple(model.limits for model in models)
+    return (parse(Limits, settings.limits, where),) * settings.cells if settings.limits else None
 
 
 def _source(options: SourceSettings, number: int, pack_cells: int, where: str) -> SourceConfig:

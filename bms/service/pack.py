@@ -69,6 +69,11 @@ class Pack:
             return False
         return not any(cell.stale for cell in self._look()[0].cells)
 
+    def lull_after(self, time: float) -> float:
+        """A time on the service's clock, soon after this one, at which work delays a slot the least."""
+        paced = self.clock is not self._service_clock
+        return self._tracker.lull_after(time) if self._tracker and not paced else time
+
     def readings(self) -> Readings:
         return self.sources.readings()
 

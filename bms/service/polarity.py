@@ -11,9 +11,13 @@ from bms.hardware import Sample
 STEP_C = 0.05  # a current step worth a vote, in capacities an hour; above a sensor's noise
 UNKNOWN_CELL_STEP_A = 0.2  # the same where the capacity is not known
 STEP_V = 0.0015  # more than one count of a board that reports millivolts
-VOTES = 30  # the steps remembered
+REMEMBERED = 60  # steps
 LEAST_VOTES = 8  # all of them opposing by chance is 1 in 256, and real steps agree
-RAISE_SHARE, CLEAR_SHARE = 0.85, 0.5  # of opposing steps; sources that lag each other give about a half
+RAISE_SHARE, CLEAR_SHARE = 0.85, 0.6  # of opposing steps
+
+
+def _direction(step: float, least: float) -> int:
+    return (step >= least) - (step <= -least)
 
 
 class Polarity:
@@ -21,10 +25,11 @@ class Polarity:
         self.reversed = False
         self._step_a = STEP_C * capacity_ah if capacity_ah else UNKNOWN_CELL_STEP_A
         self._stale_after_s = stale_after_s
-        self._votes: deque[bool] = deque(maxlen=VOTES)
+        self._votes: deque[tuple[int, int, int]] = deque(maxlen=REMEMBERED)  # 1 agrees, -1 opposes
         self._current = (-math.inf, 0.0)  # time, amperes
         self._cell = 0  # one cell is enough, and is cheap at any size of pack
         self._before = (-math.inf, 0.0, 0.0)  # time, volts, amperes
+        self._moved = (0, 0)  # the last directions of the voltage and the current
 
     def add(self, sample: Sample) -> None:
         if sample.current is not None:
@@ -37,12 +42,23 @@ class Polarity:
         elif math.isnan(sample.cell_voltages[self._cell]):
             return
         else:
-            self._vote(sample.cell_voltages[self._cell] - volts, self._current[1] - amperes)
+            self._vote(
+                _direction(sample.cell_voltages[self._cell] - volts, STEP_V),
+                _direction(self._current[1] - amperes, self._step_a),
+            )
         self._before = (sample.time, sample.cell_voltages[self._cell], self._current[1])
 
-    def _vote(self, step_v: float, step_a: float) -> None:
-        if abs(step_v) >= STEP_V and abs(step_a) >= self._step_a:
-            self._votes.append(step_v * step_a < 0)
-            if len(self._votes) >= LEAST_VOTES:
-                share = sum(self._votes) / len(self._votes)
-                self.reversed = share >= (CLEAR_SHARE if self.reversed else RAISE_SHARE)
+    def _vote(self, voltage: int, current: int) -> None:
+        votes = (voltage * current, voltage * self._moved[1], self._moved[0] * current)
+        self._moved = (voltage, current)
+        if not any(votes):
+            return
+        self._votes.append(votes)
+        together, voltage_late, current_late = zip(*self._votes, strict=True)
+        opposing = together.count(-1)
+        if (cast := opposing + together.count(1)) < LEAST_VOTES:
+            return
+        # Under a restless load, a reading that is one sample late opposes too; but it agrees once shifted.
+        late = max(sum(voltage_late), sum(current_late)) >= -sum(together)
+        share = opposing / cast
+        self.reversed = share >= CLEAR_SHARE if self.reversed else share >= RAISE_SHARE and not late

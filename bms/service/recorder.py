@@ -9,6 +9,7 @@ import re
 import time
 from collections import deque
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Recorder:
                 self._charge_as = sample.current * (now - self._row_time) if self._row_time > -math.inf else 0
             self._current, self._current_time = sample.current, now
         if sample.temperatures:
-            self._temperature = sum(sample.temperatures) / len(sample.temperatures)
+            self._temperature = median(sample.temperatures)
         if sample.cell_voltages:
             voltages = np.array(sample.cell_voltages)
             np.copyto(self._voltages, voltages, where=~np.isnan(voltages))

@@ -1,6 +1,7 @@
 """Makes the state message from readings and an estimate, leaving out whatever would be a guess."""
 
 import math
+import time
 from datetime import UTC, datetime
 
 import numpy as np
@@ -60,7 +61,7 @@ class Reporter:
         current = readings.current
         state = PackState(
             pack=self._pack.name,
-            time=datetime.now(UTC).isoformat(timespec="milliseconds"),
+            time=datetime.fromtimestamp(time.time(), UTC).isoformat(timespec="milliseconds"),
             elapsed_s=round(readings.time, 3),
             online=bool(fresh.any()) or readings.current_fresh,
             stale=bool(stale.all()) or not readings.current_fresh,

@@ -1,7 +1,6 @@
 """Builds everything that a config names, opens none of it, and describes it."""
 
 from bms.clock import MonotonicClock
-from bms.errors import ConfigError
 from bms.hardware import Load, Supply
 from bms.service.config import Config, PackConfig, driver_config
 from bms.service.embedded import HOST
@@ -10,11 +9,8 @@ from bms.service.sources import Sources
 
 def review(config: Config) -> list[str]:
     """Lines for the user, or the `ConfigError` that a start would meet."""
+    config.check_secrets()
     mqtt = config.mqtt
-    try:
-        mqtt.check_secrets(config.directory)
-    except ConfigError as error:
-        raise ConfigError(f"{config.where}: mqtt: {error}") from None
     broker = f"embedded, on {HOST}:{mqtt.embedded_port}" if mqtt.embedded else mqtt.address
     lines = [f"broker: {broker}", f"state: {config.state_directory}"]
     if config.recording:

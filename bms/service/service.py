@@ -59,6 +59,7 @@ class Service:
             raise self._failure
 
     async def __aenter__(self) -> Self:
+        self.config.check_secrets()
         async with contextlib.AsyncExitStack() as stack:
             for pack in self.packs.values():
                 stack.push_async_callback(pack.close)
@@ -83,7 +84,6 @@ class Service:
                 embedded_broker(settings.embedded_port, self._any_port)
             )
             settings = settings.served_at(self.broker_url)
-        settings.check_secrets(directory)
         dialling = asyncio.Semaphore(DIALLING_AT_ONCE)
         self.publishers = {
             pack.name: Publisher(pack, settings, directory, dialling) for pack in self.config.packs
@@ -100,7 +100,7 @@ class Service:
         publisher = self.publishers[pack.config.name]
         async with asyncio.TaskGroup() as group:
             reports = group.create_task(self._report(pack, publisher, phase))
-            await pack.run()
+            await group.create_task(pack.run())
             reports.cancel()
         await pack.save()
         publisher.offer(pack.assess())
@@ -114,7 +114,7 @@ class Service:
         while not pack.settled:
             await self.clock.sleep(SETTLE_POLL_S)
         # Packs report in turn, so that together they never delay a slot for long.
-        deadline = self.clock.now() + (0 if self._simulated else phase * step_s)
+        deadline = self.clock.now() if self._simulated else pack.lull_after(self.clock.now() + phase * step_s)
         sent: PackState | None = None
         unsent = 0
         while True:

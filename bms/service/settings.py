@@ -104,7 +104,7 @@ class SourceSettings(Schema):
 
 class PackSettings(Schema):
     name: Name
-    cells: int = Field(ge=1, le=MAX_CELLS)
+    cells: int = Field(ge=1, le=MAX_CELLS, strict=True)
     model: Names | None = None
     capacity_ah: float | None = Field(None, ge=1e-4, le=1e5)
     initial_soc: Fraction | None = None

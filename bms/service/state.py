@@ -3,6 +3,7 @@
 `None` means not known. A reading that is too old is `None`, so no number here passes for a live one.
 """
 
+import json
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -121,3 +122,7 @@ _ADAPTER = TypeAdapter(PackState)
 
 def state_schema() -> dict[str, Any]:
     return _ADAPTER.json_schema(mode="serialization")
+
+
+if __name__ == "__main__":
+    print(json.dumps(state_schema(), indent=1))

@@ -5,6 +5,7 @@ If the estimator ever raises, it is rebuilt from the last checkpoint; nothing el
 
 import logging
 import math
+from statistics import median
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from bms.service.store import Checkpoint
 log = logging.getLogger(__name__)
 
 LONGEST_FAST_SLOT_S = 1.0  # of pack time; speeding a replay up must not coarsen its estimate further
+ROOMY_SLOT_S = 0.1  # making a state takes a few milliseconds, which no longer slot notices
 CARRIED_SOC_STD = 0.1  # two models of one cell disagree on its SoC by up to about this
 
 
@@ -44,6 +46,7 @@ class Tracker:
         self.round_s = self.t_slot * self._round
         self.known = np.zeros(pack.cells, bool)  # cells whose estimate rests on a reading
         self._first_read = np.full(pack.cells, np.inf)  # the count of slots at each cell's first voltage
+        self._current_time = -math.inf
         self._blind_since: Moment | None = None  # restored then, and no current has been measured since
         self.retry = Retry(log, f"{pack.name}: the estimator")
         self._slots = SlotClock(self.t_slot, clock.now())
@@ -56,9 +59,18 @@ class Tracker:
     def progress(self) -> SchedulerProgress:
         return SchedulerProgress(self._served, self._slots.overruns)
 
+    def lull_after(self, time: float) -> float:
+        """Just after the start of the next slot. Long slots leave room anywhere."""
+        if self.t_slot > ROOMY_SLOT_S:
+            return time
+        return time + (self._slots.deadline - time) % self.t_slot + self.t_slot / 100
+
     def record(self, sample: Sample) -> None:
-        degrees = sum(sample.temperatures) / len(sample.temperatures) if sample.temperatures else None
-        if sample.cell_voltages and not self.known.all():
+        degrees = median(sample.temperatures) if sample.temperatures else None  # one may be broken
+        if sample.current is not None:
+            self._current_time = sample.time
+        counted = sample.time - self._current_time <= self._stale_after_s  # else the voltage goes unused
+        if sample.cell_voltages and counted and not self.known.all():
             volts = np.array(sample.cell_voltages)
             read = (volts > PLAUSIBLE_VOLTAGE_V[0]) & (volts < PLAUSIBLE_VOLTAGE_V[1])
             np.minimum(self._first_read, self._served, out=self._first_read, where=read)
@@ -87,7 +99,7 @@ class Tracker:
                 f"{self._pack.name}: the voltage contradicts the state of {name_cells(doubted)}, so its "
                 "uncertainty is widened. Was the pack used while nothing measured its current?"
             )
-        self.known |= ~estimate.stale & (self._served >= self._first_read + self._round)
+        self.known |= self._served >= self._first_read + self._round
         return estimate
 
     async def run(self) -> None:

@@ -1,0 +1,94 @@
+"""Logins and TLS against a real mosquitto: the right ones connect, and the wrong ones never do."""
+
+import subprocess
+
+import aiomqtt
+import pytest
+
+from bms.broker import BrokerSettings, connect
+from bms.errors import ConfigError
+from tests.mosquitto import Mosquitto, program
+
+PASSWORD = "s3cret/ #word"
+
+
+@pytest.fixture(scope="module")
+def secrets(tmp_path_factory):
+    """A folder with an authority, a server's and a client's certificate from it, and a stranger's."""
+    folder = tmp_path_factory.mktemp("secrets")
+    signed = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
+    for name, options in {
+        "ca": ["-addext", "keyUsage=keyCertSign"],
+        "stranger": [],
+        "server": [*signed, "-addext", "subjectAltName=IP:127.0.0.1"],
+        "client": signed,
+    }.items():
+        make = f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name}"
+        files = ["-keyout", f"{name}.key", "-out", f"{name}.pem"]
+        subprocess.run([program("openssl"), *make.split(), *files, *options], cwd=folder, check=True)
+    subprocess.run(
+        [program("mosquitto_passwd"), "-c", "-b", "users", "bms", PASSWORD], cwd=folder, check=True
+    )
+    (folder / "password").write_text(PASSWORD + "\r\n")
+    return folder
+
+
+def tls_broker(tmp_path, secrets, certificate="server"):
+    files = (
+        f"cafile {secrets}/ca.pem\ncertfile {secrets}/{certificate}.pem\nkeyfile {secrets}/{certificate}.key"
+    )
+    return Mosquitto(tmp_path, f"{files}\nrequire_certificate true\nuse_identity_as_username true")
+
+
+async def connects(directory, **settings):
+    try:
+        async with connect(BrokerSettings(**settings), directory, timeout=3) as client:
+            await client.publish("hello", qos=1)
+    except aiomqtt.MqttError:
+        return False
+    return True
+
+
+async def test_a_password_comes_from_a_file_the_environment_or_the_url(tmp_path, secrets, monkeypatch):
+    monkeypatch.setenv("RIGHT", PASSWORD)
+    monkeypatch.setenv("WRONG", "guess")
+    with Mosquitto(tmp_path, f"password_file {secrets}/users") as broker:
+        assert await connects(secrets, url=broker.url, username="bms", password_file="password")
+        assert await connects(secrets, url=broker.url, username="bms", password_env="RIGHT")
+        assert await connects(secrets, url=f"mqtt://bms:s3cret%2F%20%23word@127.0.0.1:{broker.port}")
+        assert not await connects(secrets, url=broker.url, username="bms", password_env="WRONG")
+
+
+def test_the_settings_never_show_a_password():
+    settings = BrokerSettings(url="mqtt://bms:hunter2@127.0.0.1")
+    assert settings.address == "mqtt://127.0.0.1:1883"
+    assert "hunter2" not in f"{settings} {settings!r}"
+
+
+async def test_tls_verifies_the_authority_and_the_name_and_presents_a_certificate(tmp_path, secrets):
+    client = {"cert_file": "client.pem", "key_file": "client.key"}
+    with tls_broker(tmp_path, secrets) as broker:
+        url = f"mqtts://127.0.0.1:{broker.port}"
+        assert await connects(secrets, url=url, ca_file="ca.pem", **client)
+        assert not await connects(secrets, url=url, ca_file="stranger.pem", **client)
+        assert not await connects(secrets, url=url, **client)
+        assert not await connects(secrets, url=url, ca_file="ca.pem")
+    with tls_broker(tmp_path, secrets, certificate="client") as misnamed:
+        assert not await connects(
+            secrets, url=f"mqtts://127.0.0.1:{misnamed.port}", ca_file="ca.pem", **client
+        )
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"ca_file": "absent.pem"}, "absent.pem: cannot be used for TLS"),
+        ({"ca_file": "password"}, "password: cannot be used for TLS"),
+        ({"cert_file": "client.pem", "key_file": "server.key"}, "server.key: cannot be used for TLS"),
+        ({"username": "bms", "password_file": "absent"}, "absent: cannot be read"),
+        ({"username": "bms", "password_env": "NO_SUCH_VARIABLE"}, "no variable of that name"),
+    ],
+)
+def test_a_secret_that_cannot_be_used_is_named(secrets, settings, message):
+    with pytest.raises(ConfigError, match=message):
+        BrokerSettings(url="mqtts://127.0.0.1", **settings).check_secrets(secrets)
