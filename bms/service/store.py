@@ -80,7 +80,9 @@ class Store:
             if self.path.exists() and not all(
                 os.access(path, os.W_OK) for path in (self.path, self.path.parent)
             ):
-                with contextlib.closing(self._connect("?mode=ro&vfs=unix-none")) as connection:
+                # SQLite would want to make a log where there is none, and to lock one where there is.
+                options = "?mode=ro&vfs=unix-none" if Path(f"{self.path}-wal").exists() else "?immutable=1"
+                with contextlib.closing(self._connect(options)) as connection:
                     return self._read(connection)
             return self._read(self._open())
 

@@ -2,11 +2,16 @@
 
 import logging
 import random
+import shutil
 import sqlite3
+import subprocess
+import sys
+import tempfile
 import threading
 import time
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import psutil
 import pytest
@@ -18,6 +23,13 @@ from bms.service.store import Store, StoreDamaged, StoreRefused
 from tests.service.bench import MODEL, Device, alarms, make_config, pack_table, running_pack, watch
 
 DAY_S = 86_400
+READ_UNPRIVILEGED = """
+import encodings.cp437, os, pathlib, sys
+from bms.service.store import Store
+if os.getuid() == 0:
+    os.setuid(65534)
+print(Store(pathlib.Path(sys.argv[1]), "bench").load().models[0])
+"""
 
 
 def silent():
@@ -187,6 +199,20 @@ async def test_s4_estimation_goes_on_without_a_disk_and_a_late_store_is_not_over
         assert alarms(await watch(pack, 60, every_s=10)) == {}
     assert 100 * load(tmp_path).soc[0] > stored.soc + 20
     assert len(list(directory.glob("bench.sqlite3.unread-*"))) == 1
+
+
+@pytest.mark.parametrize("killed", [False, True])
+async def test_s4_a_store_on_a_read_only_disk_is_still_read(tmp_path, stored, killed):
+    with tempfile.TemporaryDirectory() as folder, closing(Store(tmp_path / "state", "bench")) as store:
+        store.save(replace(store.load(), models=("newest",) * 4))
+        if not killed:
+            store.close()
+        shutil.copytree(tmp_path / "state", folder, dirs_exist_ok=True)
+        Path(folder).chmod(0o555)
+        done = subprocess.run(
+            [sys.executable, "-c", READ_UNPRIVILEGED, folder], capture_output=True, text=True
+        )
+    assert done.stdout == "newest\n", done.stderr
 
 
 async def test_a_hung_disk_is_an_alarm_and_queues_nothing(tmp_path, monkeypatch):
