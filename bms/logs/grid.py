@@ -11,6 +11,7 @@ from bms.arrays import Bools, Floats, Ints
 from bms.logs.fields import SPACES, number
 
 LONGEST_FIELD = 40  # bytes; a longer number is read on its own, and a longer text is cut
+FIELDS_AT_ONCE = 25_000  # so that the working arrays stay in the cache
 _LINE_END, _QUOTE, _BLANK = b'\n" '
 _PLACES = np.arange(LONGEST_FIELD, dtype=np.uint8)[:, None]
 _POWERS = 10.0 ** np.arange(LONGEST_FIELD + 1)
@@ -54,8 +55,13 @@ class Grid:
             :, 0
         ]
 
-    def numbers(self, columns: list[int]) -> Floats:
-        """A row of numbers for each of these columns."""
+    def numbers(self, columns: list[int]) -> list[Floats]:
+        """The numbers of each of these columns."""
+        step = max(1, FIELDS_AT_ONCE // len(self._starts))
+        batches = (self._numbers(columns[first : first + step]) for first in range(0, len(columns), step))
+        return [column.copy() for batch in batches for column in batch]  # so each can be freed alone
+
+    def _numbers(self, columns: list[int]) -> Floats:
         starts, ends = self._bounds(columns)
         values = self._decimals(starts, ends)
         rest = np.flatnonzero(np.isnan(values) & (ends > starts))

@@ -111,8 +111,7 @@ class TableReader:
         if layout.state and layout.state.index < layout.width:
             columns[layout.state.index] = directions(grid.texts(layout.state.index))
         numeric = [index for index in self._parts if index not in columns]
-        # Copies, so that each column's memory is freed as soon as that column is joined.
-        return columns | dict(zip(numeric, map(np.copy, grid.numbers(numeric)), strict=True))
+        return columns | dict(zip(numeric, grid.numbers(numeric), strict=True))
 
     def _evened(self, text: str, uneven: Ints) -> str | None:
         """The block with the usual number of fields in those of these lines that fit, if any do."""
