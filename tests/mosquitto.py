@@ -75,12 +75,12 @@ class Message(NamedTuple):
 class Subscriber:
     """`with Subscriber(port) as seen`: gathers messages in its own thread, and reconnects by itself.
 
-    Its calls block, so use `asyncio.to_thread` to reach a broker that runs in the test's own loop.
+    Its calls block, so pass `wait=False` to reach a broker that runs in the test's own loop.
     """
 
-    def __init__(self, port, topic="#", login=None, tls=None):
+    def __init__(self, port, topic="#", login=None, tls=None, wait=True):
         self.messages = []
-        self._port = port
+        self._port, self._wait = port, wait
         self._subscribed = threading.Event()
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         if login:
@@ -97,7 +97,7 @@ class Subscriber:
     def __enter__(self):
         self._client.connect_async("127.0.0.1", self._port)
         self._client.loop_start()
-        assert self._subscribed.wait(DEADLINE_S), "the broker took no subscription"
+        assert not self._wait or self._subscribed.wait(DEADLINE_S), "the broker took no subscription"
         return self
 
     def __exit__(self, *_):

@@ -19,11 +19,13 @@ from bms.service.discovery import discovery_message, discovery_topic
 from bms.service.retry import Retry
 from bms.service.settings import MqttSettings
 from bms.service.state import PackState
-from bms.service.topics import OFFLINE, ONLINE, messages, topic
+from bms.service.topics import OFFLINE, ONLINE, cell_messages, cell_topic, pack_messages, topic
 
 log = logging.getLogger(__name__)
 
 GOODBYE_S = 4.0  # then the socket is dropped, and the will says `offline` for us
+LEAST_ECHO_STRIDE = 64  # cell topics between echoes: a few hundredths of a second of the broker's work
+MOST_ECHOES = 16  # the broker tries every subscription on every message
 MAX_INCOMING = 16  # only Home Assistant's restarts are of interest, and one is as good as many
 
 
@@ -39,7 +41,9 @@ class Publisher:
         self.connected = False
         self.idle = asyncio.Event()  # all that was offered is sent, or cannot be
         self._work = asyncio.Event()
+        self._echoes = _echoes(pack) if settings.embedded else set()
         self._echoed = asyncio.Event()
+        self._cells_sent = 0
         self._state: PackState | None = None
         self._state_due = self._discovery_due = self._closing = False
         self._task = asyncio.create_task(self._run())
@@ -91,6 +95,8 @@ class Publisher:
                 )
             if self._settings.home_assistant:
                 await client.subscribe(f"{self._settings.discovery_prefix}/status")
+            for where in self._echoes:
+                await client.subscribe(where)
             self.connected = self._discovery_due = self._state_due = True
             self.retry.worked(time.monotonic())
             listener = asyncio.create_task(self._listen(client))
@@ -102,7 +108,7 @@ class Publisher:
     async def _listen(self, client: aiomqtt.Client) -> None:
         with contextlib.suppress(aiomqtt.MqttError):
             async for message in client.messages:
-                if message.topic.value == self._status_topic:
+                if message.topic.value in self._echoes:
                     if not message.retain:
                         self._echoed.set()
                 elif message.payload == ONLINE.encode():
@@ -121,29 +127,43 @@ class Publisher:
                 self._discovery_due = False
                 where = discovery_topic(settings.discovery_prefix, self._pack.name)
                 message = await asyncio.to_thread(discovery_message, self._pack, settings.interval_s)
-                await _send(client, where, message, retain=True)
+                await self._send(client, where, message, retain=True)
             if self._state_due and (state := self._state):
                 self._state_due = False
                 if status != (status := ONLINE if state.online else OFFLINE):
-                    await _send(client, self._status_topic, status, retain=True)
-                for where, payload in messages(state, settings.cell_topics):
-                    await _send(client, where, payload)
+                    await self._send(client, self._status_topic, status, retain=True)
+                await self._send_state(client, state)
             if closing:
-                return await self._say_goodbye(client)
+                return await self._send(client, self._status_topic, OFFLINE, retain=True)
             if not self._work.is_set():
                 self.idle.set()
             await self._work.wait()
 
-    async def _say_goodbye(self, client: aiomqtt.Client) -> None:
-        # The embedded broker drops what it has not yet passed on when a client leaves: wait to hear it.
-        if self._settings.embedded:
-            await client.subscribe(self._status_topic)
-        await _send(client, self._status_topic, OFFLINE, retain=True)
-        if self._settings.embedded:
-            await self._echoed.wait()
+    async def _send_state(self, client: aiomqtt.Client, state: PackState) -> None:
+        for where, payload in pack_messages(state):
+            await self._send(client, where, payload)
+        skip, self._cells_sent = self._cells_sent, 0
+        for cell, where, payload in cell_messages(state, skip) if self._settings.cell_topics else ():
+            await self._send(client, where, payload)
+            if self._state_due:  # a newer state goes first, and its cells carry on from here
+                self._cells_sent = cell
+                return
+
+    async def _send(
+        self, client: aiomqtt.Client, where: str, payload: str | bytes, retain: bool = False
+    ) -> None:
+        self._echoed.clear()
+        async with asyncio.timeout(TIMEOUT_S):  # aiomqtt's own costs a task for each message
+            await client.publish(where, payload, qos=int(retain), retain=retain, timeout=math.inf)
+            if where in self._echoes:
+                await self._echoed.wait()
 
 
-async def _send(client: aiomqtt.Client, where: str, payload: str | bytes, retain: bool = False) -> None:
-    # aiomqtt's own time-out costs a task for each message.
-    async with asyncio.timeout(TIMEOUT_S):
-        await client.publish(where, payload, qos=int(retain), retain=retain, timeout=math.inf)
+def _echoes(pack: PackConfig) -> set[str]:
+    """The topics to hear back from the embedded broker before sending more.
+
+    It takes messages faster than it passes them on, and drops the rest when their sender leaves.
+    """
+    stride = max(LEAST_ECHO_STRIDE, pack.cells // MOST_ECHOES)
+    cells = (cell_topic(pack.name, cell) for cell in range(stride, pack.cells + 1, stride))
+    return {topic(pack.name, "status"), topic(pack.name, "state"), *cells}

@@ -1,6 +1,7 @@
 """The embedded broker keeps to loopback, to each client's own subscriptions, and to its memory."""
 
 import asyncio
+import json
 import socket
 from urllib.parse import urlsplit
 
@@ -12,6 +13,7 @@ from bms.errors import ConfigError
 from bms.service import embedded
 from bms.service.embedded import HOST, embedded_broker
 from bms.service.service import Service
+from tests.mosquitto import Subscriber
 from tests.service.bench import Device, make_config, pack_table, until
 
 CONNECT = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x00\x00\x01x"
@@ -54,6 +56,19 @@ async def test_a_subscriber_hears_the_last_state_and_offline(tmp_path):
         while b"offline" not in heard:
             heard.append((await anext(client.messages)).payload)
     assert service.packs["bench"].state.to_json() in heard
+
+
+async def test_more_cell_topics_than_it_can_carry_take_turns_and_build_no_backlog(tmp_path):
+    table = pack_table(Device([3.3] * 500), cells=500, timing={"t_slot": 0.25})
+    config = make_config(tmp_path, table, mqtt={"embedded_port": 0, "interval_s": 0.05})
+    async with Service(config, persist=False) as service:
+        with Subscriber(urlsplit(service.broker_url).port, "bms/bench/#", wait=False) as seen:
+            await until(lambda: len({each.topic for each in seen.messages if "/cell/" in each.topic}) == 500)
+            made_s, heard = service.packs["bench"].state.elapsed_s, len(seen.messages)
+            await until(lambda: json.loads(seen.payloads("bms/bench/state")[-1])["elapsed_s"] >= made_s)
+    states = [n for n, each in enumerate(seen.messages) if each.topic.endswith("/state")]
+    caught_up = next(n for n in states if json.loads(seen.messages[n].payload)["elapsed_s"] >= made_s)
+    assert caught_up - heard < 500
 
 
 async def test_a_subscriber_that_stops_reading_or_talks_nonsense_is_dropped(monkeypatch):

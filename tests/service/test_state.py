@@ -11,7 +11,7 @@ import pytest
 
 from bms.hardware import NoAnswer
 from bms.service.state import CyclerProgress, state_schema
-from bms.service.topics import messages
+from bms.service.topics import cell_messages, pack_messages
 from tests.service.bench import LIMITS, Device, alarms, make_config, pack_table, running_pack, watch
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -20,7 +20,8 @@ SCHEMA = json.loads((DOCS / "state.schema.json").read_text())
 
 def published(state):
     """The topics that carry this state, whose JSON must fit the schema."""
-    sent = {topic.removeprefix("bms/bench/"): payload for topic, payload in messages(state, True)}
+    messages = [*pack_messages(state), *cell_messages(state)]
+    sent = {topic.removeprefix("bms/bench/"): payload for *_, topic, payload in messages}
     jsonschema.validate(json.loads(sent["state"], parse_constant=pytest.fail), SCHEMA)
     return sent
 
