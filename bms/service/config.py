@@ -21,6 +21,7 @@ from bms.service.settings import (
     RecordingSettings,
     SourceSettings,
 )
+from bms.service.web.settings import WebSettings
 from bms.textfile import read_toml
 
 
@@ -79,6 +80,7 @@ class PackConfig:
 class Config:
     directory: Path  # what paths in the file are relative to
     mqtt: MqttSettings
+    web: WebSettings
     state_directory: Path
     checkpoint_interval_s: float
     recording: RecordingSettings | None
@@ -122,6 +124,7 @@ def parse_config(data: Mapping[str, Any], directory: Path = Path(), where: str =
     config = Config(
         directory=directory,
         mqtt=file.mqtt,
+        web=file.web,
         state_directory=state,
         checkpoint_interval_s=file.state.interval_s,
         recording=file.recording,

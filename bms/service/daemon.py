@@ -31,6 +31,8 @@ async def serve(config: Config) -> None:
         gc.freeze()
         kind = "an embedded broker at " if config.mqtt.embedded else ""
         print(f"Publishing {', '.join(service.packs)} to {kind}{service.broker_url}", flush=True)
+        if service.page_url:
+            print(f"Live page: {service.page_url}", flush=True)
         notify("READY=1")
         watchdog = asyncio.create_task(feed_watchdog(lambda: service.progress))
         try:

@@ -12,7 +12,8 @@ def review(config: Config) -> list[str]:
     config.check_secrets()
     mqtt = config.mqtt
     broker = f"embedded, on {HOST}:{mqtt.embedded_port}" if mqtt.embedded else mqtt.address
-    lines = [f"broker: {broker}", f"state: {config.state_directory}"]
+    page = f"{config.web.host}, port {config.web.port}" if config.web.enabled else "off"
+    lines = [f"broker: {broker}", f"live page: {page}", f"state: {config.state_directory}"]
     if config.recording:
         lines.append(f"recordings: {config.recording_directory}")
     for pack in config.packs:

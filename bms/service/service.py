@@ -23,9 +23,9 @@ DIALLING_AT_ONCE = 2  # each takes one of the few threads that drivers need too
 class Service:
     """`async with Service(config) as service: await service.wait()`
 
-    Without `persist` there is no store. With `any_port`, an embedded broker whose port is busy takes a
-    free one. On a `SimulatedClock`, states are made only as often as they are published, and time waits
-    until each has been sent.
+    Without `persist` there is no store. With `any_port`, an embedded broker or page whose port is busy
+    takes a free one. On a `SimulatedClock`, states are made only as often as they are published, and time
+    waits until each has been sent.
     """
 
     def __init__(
@@ -36,6 +36,7 @@ class Service:
         self.packs = {pack.name: Pack(config, pack, self.clock, persist) for pack in config.packs}
         self.publishers: dict[str, Publisher] = {}
         self.broker_url = config.mqtt.address  # an embedded broker's is known once started
+        self.page_url: str | None = None  # once started, unless the page is off or its port is busy
         self._any_port = any_port
         self._simulated = isinstance(self.clock, SimulatedClock)
         self._done = asyncio.Event()
@@ -65,6 +66,11 @@ class Service:
                 stack.push_async_callback(pack.close)
                 await pack.restore()
             await self._start_publishers(stack)
+            if self.config.web.enabled:
+                from bms.service.web.server import live_page  # megabytes that others need not load
+
+                page = live_page(self.config.web, self.packs, self.publishers, self._any_port)
+                self.page_url = await stack.enter_async_context(page)
             stack.push_async_callback(self._stop_packs)
             for number, pack in enumerate(self.packs.values()):
                 self._tasks.append(asyncio.create_task(self._run(pack, number / len(self.packs))))

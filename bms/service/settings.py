@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from bms.broker import BrokerSettings
 from bms.estimator.timing import Timing
 from bms.schema import Schema
+from bms.service.web.settings import WebSettings
 
 MAX_CELLS = 20_000  # in one pack; ten times what one core is meant to hold
 MAX_PACKS = 256  # each holds a socket and a few files, and a process may have 1,024
@@ -124,6 +125,7 @@ class CyclerSettings(Schema):
 
 class FileSettings(Schema):
     mqtt: MqttSettings = MqttSettings()
+    web: WebSettings = WebSettings()
     state: StateSettings = StateSettings()
     recording: RecordingSettings | None = None
     packs: list[PackSettings] = Field(min_length=1, max_length=MAX_PACKS)

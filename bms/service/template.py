@@ -14,6 +14,7 @@ from bms.hardware import FrontEnd
 from bms.model_files import builtin_names
 from bms.plugins import find_driver
 from bms.service.settings import AlarmSettings, MqttSettings, RecordingSettings, SourceSettings, StateSettings
+from bms.service.web.settings import WebSettings
 
 TO_EDIT = "EDIT"
 WIDTH = 100
@@ -82,6 +83,9 @@ def config_template(driver: str, cells: int) -> str:
         "",
         "[mqtt]                            # until url is set, the service runs its own broker on loopback",
         *_keys(MqttSettings),
+        "",
+        "[web]",
+        *_keys(WebSettings),
         "",
         "[state]",
         *_keys(StateSettings),

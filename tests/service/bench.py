@@ -73,7 +73,8 @@ def make_config(directory, *packs, **tables):
         return replace(source, driver=DriverConfig("steered", Steered, device, "")) if device else source
 
     plain = [pack | {"sources": [split(source)[1] for source in pack["sources"]]} for pack in packs]
-    config = parse_config({"mqtt": {"embedded_port": 0}, "packs": plain} | tables, directory)
+    defaults = {"mqtt": {"embedded_port": 0}, "web": {"enabled": False}, "packs": plain}
+    config = parse_config(defaults | tables, directory)
     steered = [
         replace(pack, sources=tuple(map(steer, pack.sources, table["sources"])))
         for pack, table in zip(config.packs, packs, strict=True)

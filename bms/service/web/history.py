@@ -69,4 +69,7 @@ class History:
         return np.array([*row, *totals], float)
 
     def _forget_samples(self) -> None:
-        self._least_a, self._most_a, self._sum_a, self._samples = math.inf, -math.inf, 0.0, 0
+        self._least_a: float = math.inf
+        self._most_a: float = -math.inf
+        self._sum_a: float = 0.0
+        self._samples: int = 0

@@ -91,8 +91,8 @@ class Routes:
         if path == "/data/view":
             self.watched_at = time.monotonic()
             return _answer(pack.to_json(self._packs.values()), JSON)
-        if path == "/data/history" and request.query.get("span_s") in map(str, SPANS_S):
-            return _answer(pack.history.to_json(int(request.query["span_s"])), JSON)
+        if path == "/data/history" and (span_s := request.query.get("span_s", "")) in map(str, SPANS_S):
+            return _answer(pack.history.to_json(int(span_s)), JSON)
         return _answer("Not found. There is /, /healthz and /metrics.\n", status=404)
 
     def _health(self) -> web.Response:

@@ -88,7 +88,7 @@ async def live_page(
     routes = Routes(views, own_names(settings))
     url: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
     serving = asyncio.create_task(_serve(settings, any_port, routes, url))
-    serving.add_done_callback(lambda _: url.done() or url.set_result(None))
+    serving.add_done_callback(lambda _: None if url.done() else url.set_result(None))
     try:
         yield await url
         for view in views:

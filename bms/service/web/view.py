@@ -31,6 +31,7 @@ class PackView:
             "simulated": any(source.driver.name == "simulated" for source in pack.config.sources),
             "volts_min": min(each.cell_voltage_min for each in limits) if limits else None,
             "volts_max": max(each.cell_voltage_max for each in limits) if limits else None,
+            "capacity_ah": pack.config.capacity_ah,
             "spans_s": SPANS_S,
         }
         pack.on_sample.append(self.history.add_sample)

@@ -1,0 +1,122 @@
+// What must be seen before any number: whether the page is live, the other packs, alarms and a cycler run.
+
+import { byId, list, make, write } from "./dom.js";
+import { UNKNOWN, amount, count, duration, joined, number, sentence } from "./words.js";
+
+const MAX_CELLS_NAMED = 8;
+// These can wait for the user's attention. Any other alarm is shown as a danger.
+const ADVICE = ["imbalance", "stale_data", "model_misfit", "overruns", "store_damaged", "checkpoint", "recording"];
+const ALARM_TITLES = {
+  charge_current: "Charge current too high",
+  discharge_current: "Discharge current too high",
+  low_soc: "Low charge",
+  model_misfit: "Not fitting the model",
+  current_sign: "Current reversed",
+  checkpoint: "Not saving state",
+  recording: "Not recording",
+};
+const STATUSES = {
+  connecting: ["Connecting", ""],
+  starting: ["Starting", "warn"],
+  live: ["Live", "good"],
+  stale: ["Stale data", "warn"],
+  stopped: ["Stopped", "bad"],
+  disconnected: ["Disconnected", "bad"],
+};
+const RUN_TONES = { running: "running", finished: "good" };
+
+function explain(view, status, silence) {
+  if (!view) return status === "disconnected" ? "The service does not answer. Trying again." : "";
+  const age = duration(silence + (view.age_s ?? 0));
+  return {
+    starting: "Waiting for the first readings.",
+    stale: "The pack's readings have stopped coming. Any charge shown is only the last estimate.",
+    stopped: `This pack is no longer being watched. What you see is ${age} old.`,
+    disconnected: `The service does not answer. What you see is ${age} old. Trying again.`,
+  }[status];
+}
+
+// A live pack's news in a few words and a tone.
+function verdict({ alarms, cells, cycler }) {
+  if (cycler && !RUN_TONES[cycler.status]) return [cycler.status, "bad"];
+  const stale = cells.filter((cell) => cell.stale).length;
+  if (alarms.some((alarm) => !ADVICE.includes(alarm.name))) return [count(alarms.length, "alarm"), "bad"];
+  if (stale) return [`${count(stale, "cell")} stale`, "warn"];
+  return alarms.length ? [count(alarms.length, "alarm"), "warn"] : ["no alarms", "good"];
+}
+
+export function showStatus(view, status, silence) {
+  const live = status === "live";
+  const [label, statusTone] = STATUSES[status];
+  const [news, tone] = live ? verdict(view.state) : ["", statusTone];
+  const text = explain(view, status, silence);
+  document.body.dataset.status = status;
+  write(byId("status"), joined(label, news));
+  byId("status").dataset.tone = byId("banner").dataset.tone = tone;
+  byId("banner").hidden = !text;
+  write(byId("banner-title"), text ? label : "");
+  write(byId("banner-text"), text ?? "");
+  if (!view) return;
+  const { pack, soc, cells } = view.state;
+  document.title = joined(live ? soc !== null && number(soc, 0, "%") : label, tone !== "good" && news, pack);
+  write(byId("name"), pack);
+  const models = view.models.length > 2 ? count(view.models.length, "model") : view.models.join(", ");
+  write(byId("about"), joined(count(cells.length, view.simulated ? "simulated cell" : "cell"), models || "no model"));
+}
+
+export function showPacks({ packs, state }, lost) {
+  byId("packs").hidden = packs.length < 2;
+  list(byId("packs"), packs, () => make("a", {}, make("span"), make("small")), (link, pack) => {
+    const live = pack.status === "live";
+    const [label, tone] = STATUSES[pack.status];
+    const charge = live && pack.soc !== null ? number(pack.soc, 0, "%") : label;
+    link.setAttribute("href", `#${pack.name}`);
+    link.setAttribute("aria-current", pack.name === state.pack);
+    link.dataset.tone = lost ? "" : live && pack.alarms ? "bad" : tone;
+    write(link.firstChild, pack.name);
+    write(link.lastChild, lost ? UNKNOWN : joined(charge, pack.alarms && count(pack.alarms, "alarm")));
+  });
+}
+
+function nameCells(cells) {
+  const more = cells.length - MAX_CELLS_NAMED;
+  const names = cells.slice(0, MAX_CELLS_NAMED).join(", ");
+  return `Cell${cells.length > 1 ? "s" : ""} ${names}${more > 0 ? ` and ${more} more` : ""}`;
+}
+
+export function showAlarms({ state, status, broker_connected: connected }) {
+  const notices = state.alarms.map(({ name, message, cells }) => ({
+    title: ALARM_TITLES[name] ?? sentence(name.replaceAll("_", " ")),
+    text: cells.length ? `${nameCells(cells)}: ${message}` : sentence(message),
+    tone: ADVICE.includes(name) ? "warn" : "bad",
+  }));
+  if (!connected && (status === "live" || status === "stale")) {
+    notices.push({ title: "No MQTT broker", text: "Nothing is being published. The log says why.", tone: "warn" });
+  }
+  notices.sort((a, b) => (a.tone === "warn") - (b.tone === "warn"));
+  list(byId("alarms"), notices, () => make("li", {}, make("strong"), " ", make("span")), (item, notice) => {
+    item.dataset.tone = notice.tone;
+    write(item.firstChild, notice.title);
+    write(item.lastChild, notice.text);
+  });
+}
+
+export function showCycler(run, status) {
+  byId("cycler").hidden = !run;
+  if (!run) return;
+  const running = run.status === "running";
+  const unseen = status === "stopped" || status === "disconnected";
+  const timed = running && run.remaining_s !== null;
+  byId("cycler").dataset.tone = RUN_TONES[run.status] ?? "bad";
+  write(byId("cycler-title"), `Cycler: ${run.profile}`);
+  write(byId("cycler-status"), running && unseen ? "Last seen running" : sentence(run.status));
+  write(byId("cycler-step"), `Step ${run.step} of ${run.steps}: ${run.description}`);
+  write(byId("cycler-message"), run.message ?? "");
+  write(byId("cycler-times"), joined(
+    `${duration(run.elapsed_s)} so far`,
+    timed && `about ${duration(run.remaining_s)} left`,
+    running && run.command_a !== null && `set to ${amount(run.command_a, "A")}`,
+  ));
+  const share = timed ? run.elapsed_s / (run.elapsed_s + run.remaining_s || 1) : (run.step - 1) / run.steps;
+  byId("cycler-progress").value = run.status === "finished" ? 1 : share;
+}
