@@ -1,5 +1,6 @@
 """`bms estimate`: the filter over a log."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -33,7 +34,7 @@ def estimate(
     from rich.progress import Progress
 
     from bms.cli.results import write_results
-    from bms.estimator import replay
+    from bms.estimation import run_estimation
 
     if initial_soc is None and initial_soc_std is not None:
         raise ConfigError(
@@ -44,15 +45,21 @@ def estimate(
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Estimating", total=len(rows.time_s))
-        track = replay.estimate(
+        track = run_estimation(
             rows, models, initial_soc, initial_soc_std, lambda row: bar.update(task, completed=row)
         )
     write_results(output, track.time_s, {"soc": track.soc, "soc_std": track.soc_std})
 
     final = track.final
     print(f"Wrote {len(track.time_s)} rows to {output}.")
-    print(
-        f"At the end: SoC {final.soc:.1%} ± {200 * final.soc_std:.1f} points (two std), {final.remaining_ah:.3g} Ah left."
-    )
+    soc = f"SoC {final.soc:.1%} ± {200 * final.soc_std:.1f} points (two std)"
+    print(f"At the end: {soc}, {final.remaining_ah:.3g} Ah left.")
     if final.weakest_cell:
         print(f"Cell {final.weakest_cell} is the weakest, with {final.cells.capacity_ah.min():.3g} Ah.")
+    for warning in track.warnings:
+        print(f"warning: {log}: {warning}", file=sys.stderr)
+    if report:
+        from bms.report.estimation import estimation_page
+
+        estimation_page(track).save(report)
+        print(f"Wrote {report}.")

@@ -40,23 +40,28 @@ def identify_to_files(
     v_max: float | None = None,
     report: Path | None = None,
 ) -> list[Path]:
-    """Returns each cell's file. For a pack, `output` itself gets the model of the cell of median capacity."""
+    """Returns each cell's file. For a pack, `output` gets the model of the cell of median capacity."""
     from bms.identify.fit import identify_cells
     from bms.identify.summary import summary
     from bms.model_files import save_model
+    from bms.report.readouts import typical_cell
 
+    cells = logs[0].cells
+    paths = [output.with_stem(f"{output.stem}-cell{n}") for n in range(1, cells + 1)] if cells > 1 else []
+    check_outputs(paths, [output, *filter(None, [report]), *[log.name for log in logs]])
     found = identify_cells(logs, output.stem, v_min, v_max)
-    typical = sorted(found, key=lambda cell: cell.model.capacity_ah)[len(found) // 2]
+    typical = found[typical_cell(found)]
     save_model(typical.model, output)
     print(summary(typical))
     print(f"Wrote {output}.")
-    if len(found) == 1:
-        return [output]
-    paths = [output.with_stem(cell.model.name) for cell in found]
-    print("That is the cell of median capacity. Each cell's own model:")
-    for cell, path in zip(found, paths, strict=True):
-        save_model(cell.model, path)
-        print(
-            f"  {path}: {cell.model.capacity_ah:.4g} Ah, fits within {1000 * cell.fits[0].rms_v:.1f} mV RMS"
-        )
-    return paths
+    if paths:
+        print(f"That is {typical.model.name}, of median capacity. Each cell's own model:")
+        for cell, path in zip(found, paths, strict=True):
+            save_model(cell.model, path)
+            print(f"  {path}: {cell.model.capacity_ah:.4g} Ah, {1000 * cell.fits[0].rms_v:.1f} mV RMS")
+    if report:
+        from bms.report.pack_identification import cells_page
+
+        cells_page(found).save(report)
+        print(f"Wrote {report}.")
+    return paths or [output]

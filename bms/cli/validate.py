@@ -1,5 +1,7 @@
 """`bms validate`: the model's open-loop voltage against a log."""
 
+import math
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -26,23 +28,25 @@ def validate(
     options: ReadOptions,
 ) -> None:
     """Run the model open loop on a log's current, and compare its voltage with the measured one."""
-    import numpy as np
-
-    from bms.cell.simulate import simulate
     from bms.cli.results import write_results
-    from bms.estimator.replay import cell_models
+    from bms.validation import run_validation
 
     check_outputs([output, report], [log, *model])
     models, rows = load_models(model, capacity_ah), load_log(log, options)
-    parts = [simulate(cell, rows, initial_soc) for cell in cell_models(models, rows)]
-    voltages = np.column_stack([cell.voltage for cell in parts])
+    result = run_validation(rows, models, initial_soc)
     if output:
-        write_results(output, rows.time_s, {"model_voltage": voltages})
-    for number, error in enumerate(1000 * (voltages - rows.voltages).T, 1):
-        if (error := error[np.isfinite(error)]).size:
-            rms = np.sqrt(np.mean(error**2))
-            print(
-                f"Cell {number}: {rms:.1f} mV RMS, {error.mean():+.1f} mV mean, {np.abs(error).max():.1f} mV at worst"
-            )
-        else:
-            print(f"Cell {number}: no voltage to compare with")
+        write_results(output, rows.time_s, {"model_voltage": result.model_voltages})
+        print(f"Wrote {len(rows.time_s)} rows to {output}.")
+    errors = zip(
+        1000 * result.rms_error_v, 1000 * result.mean_error_v, 1000 * result.max_error_v, strict=True
+    )
+    for number, (rms, mean, worst) in enumerate(errors, 1):
+        figures = f"{rms:.1f} mV RMS, {mean:+.1f} mV mean, {worst:.1f} mV at worst"
+        print(f"Cell {number}: {'no voltage to compare with' if math.isnan(rms) else figures}")
+    for warning in result.warnings:
+        print(f"warning: {log}: {warning}", file=sys.stderr)
+    if report:
+        from bms.report.validation import validation_page
+
+        validation_page(result).save(report)
+        print(f"Wrote {report}.")

@@ -1,0 +1,65 @@
+"""The filter's track over a log, kept with what it was made from, and the charge count to compare it with."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bms.arrays import Bools, Floats
+from bms.cell.equations import charge_ah
+from bms.cell.model import CellModel
+from bms.estimator.replay import Track, cell_models, estimate
+from bms.logs.log import Log
+
+MAX_MISFIT = 3.0  # RMS of the voltage's error in its own std; a model that fits gives 1 or less
+
+
+@dataclass(frozen=True)
+class Estimation(Track):
+    log: Log
+    models: list[CellModel]
+    initial_soc: float | None
+
+    def counted_soc(self, index: int, from_guess: bool = False) -> Floats:
+        """One cell's SoC by charge counting, with its model's capacity and no charge where none is known.
+
+        A count needs a known point. That is the estimate where it is surest, or else the first guess.
+        """
+        count = charge_ah(self.time_s, np.nan_to_num(self.log.current_a)) / self.models[index].capacity_ah
+        if from_guess and self.initial_soc is not None:
+            return self.initial_soc + count
+        surest = int(self.soc_std[:, index].argmin())
+        return np.asarray(count - count[surest] + self.soc[surest, index])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why the last estimate should not be trusted."""
+        found = []
+        if (misfits := self.final.cells.misfit > MAX_MISFIT).any():
+            found.append(
+                f"At the end of the log, the model does not fit the voltage of {_cells(misfits)}. "
+                "Check that it is the right model, and its capacity."
+            )
+        if self.final.stale.any():
+            found.append(
+                f"The log ends with no recent reading of {_cells(self.final.stale)}, "
+                "so the last SoC there is a count or a guess."
+            )
+        return found
+
+
+def run_estimation(
+    log: Log,
+    models: CellModel | Sequence[CellModel],
+    initial_soc: float | None,
+    initial_soc_std: float | None,
+    progress: Callable[[int], object] | None = None,
+) -> Estimation:
+    listed = cell_models(models, log)
+    track = estimate(log, listed, initial_soc, initial_soc_std, progress)
+    return Estimation(**vars(track), log=log, models=listed, initial_soc=initial_soc)
+
+
+def _cells(flags: Bools) -> str:
+    others = int(flags.sum()) - 1
+    return f"cell {flags.argmax() + 1}" + f" and {others} more" * (others > 0)

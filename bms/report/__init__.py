@@ -1,0 +1,1 @@
+"""Self-contained HTML reports, whose size does not grow with the length of a log."""
