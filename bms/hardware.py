@@ -105,7 +105,7 @@ class Setpoint:
 
     current_a: float
     voltage_v: float  # across the pack, enforced without the host: a load's cut-off, a supply's ceiling
-    peak_a: float  # the most that `adjust` will ask for; it selects the range
+    peak_a: float  # the most in this step of a profile; it selects the range
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,7 +136,7 @@ class Instrument(Driver):
         """With the output off: set the cut-off, the watchdog if any and the current, and read them back."""
 
     @abstractmethod
-    async def adjust(self, current_a: float) -> bool:
+    async def adjust(self, setpoint: Setpoint) -> bool:
         """Change the current while on. False, with nothing changed, if that takes a new `prepare`."""
 
     @abstractmethod

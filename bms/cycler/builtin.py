@@ -19,6 +19,7 @@ HEADROOM = 0.95  # of the most current, so that a reading's error raises no alar
 PAPER_C = 0.4 / 4.4  # the paper's current, on its cell
 PAPER_DRIVE_S, PAPER_REST_S = 6 * HOUR_S, 12 * HOUR_S
 US06_CYCLES = 6
+US06_MARGIN = 0.3  # of the voltage range: near empty, one second at 10C can take that much
 
 SLOW_C = 0.1  # polarisation is a few millivolts, and a sweep takes ten hours
 MOVE_C = 0.5  # between levels; long enough to show the slow polarisation
@@ -29,7 +30,8 @@ LEVEL_REST_S = 2100.0  # longer than the slowest RC group
 PULSE_C = 10.0  # the largest pulse, where the cell allows it: the peak of a drive
 PULSE_SHARES = (0.125, 0.25, 0.5, 1.0)  # rising, so that each tells whether the next is safe
 PULSE_S, PULSE_REST_S = 10.0, 120.0
-PULSE_MARGIN = 0.05  # of the voltage range: a pulse moves the voltage fast, so it stops early
+# Of the voltage range: a pulse moves the voltage fast, most of all near empty, so it stops early.
+PULSE_MARGINS = {-1: 0.2, 1: 0.05}
 
 
 class _Scaled:
@@ -52,13 +54,17 @@ class _Scaled:
         hold = Step(current, voltage=self.envelope.end_voltage(1), until_current=tail_a)
         return [replace(self.drive(SLOW_C), seconds=PULSE_S), hold]
 
+    def early_end(self, sign: int, margin: float) -> float:
+        """A voltage that is short of a limit by this share of the range."""
+        range_v = self.envelope.voltage_limit(1) - self.envelope.voltage_limit(-1)
+        return round(self.envelope.voltage_limit(sign) - sign * margin * range_v, 3)
+
     def pulses(self) -> list[Step]:
-        margin_v = PULSE_MARGIN * (self.envelope.voltage_limit(1) - self.envelope.voltage_limit(-1))
         steps = []
         for share in PULSE_SHARES:
             for sign in (-1, 1):
                 current = round(share * self.amperes(sign * PULSE_C), 3)
-                end_v = round(self.envelope.voltage_limit(sign) - sign * margin_v, 3)
+                end_v = self.early_end(sign, PULSE_MARGINS[sign])
                 steps += [Step(current, seconds=PULSE_S, until_voltage=end_v), Step(seconds=PULSE_REST_S)]
         return steps
 
@@ -91,7 +97,7 @@ def _us06(cell: _Scaled) -> list[Step]:
     most_charge_a = HEADROOM * cell.envelope.most_current(1) if cell.envelope.supply else 0.0
     once = Trace(np.arange(1.0, len(currents) + 1), np.minimum(currents, most_charge_a).round(3))
     trace = once.repeated(US06_CYCLES)
-    end_v, seconds = cell.envelope.end_voltage(-1), float(trace.ends_s[-1])
+    end_v, seconds = cell.early_end(-1, US06_MARGIN), float(trace.ends_s[-1])
     rest = Step(seconds=PULSE_S)
     return [rest, Step(trace.mean_a, seconds=seconds, until_voltage=end_v, trace=trace), rest]
 

@@ -90,7 +90,9 @@ class Drive:
         self.since = began if switched is None else switched
         if switched is not None:
             self.rows.change(switched, 0.0, self._before)
-        self._expectation.done(self.clock.now(), unbroken=switched is None)
-        self.foresight.changed(self.command_a, current_a, self._before, self.since)
+        now = self.clock.now()
+        self.rows.took_effect(now)
+        self._expectation.done(now, unbroken=switched is None)
+        self.foresight.changed(self.command_a, current_a, self._before, now)
         self.command_a = self.flowing_a = current_a
         self._setpoint, self.measured = setpoint, not current_a

@@ -4,6 +4,7 @@ It only ever lowers a current. The interlocks do not depend on it.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,11 +15,23 @@ from bms.cycler.steps import TIME_STEP_S
 
 READINGS_AHEAD = 2  # one until the next reading, and one to act on it
 NOISE_V = 0.003  # a jump smaller than this says nothing of the resistance
-RESISTANCE_LIFE_S = 300.0  # it changes with SoC and temperature
+SWING_S = 12.0  # a whole pulse: near empty or full, the voltage goes much further than its first jump
+RESISTANCE_LIFE_S = 600.0  # it changes with SoC and temperature
 EASING_S = 1.0  # after a current is lowered, a BMS board may still report the voltage under the old one
 RECOVERY_V = 0.15  # a cell's rebound, once a load has begun to let go at its cut-off
+REGENERATION_SHARE = 0.5  # of the room left to a nearly full cell, whose voltage also climbs within a second
+FADE_V = 0.2  # braking into a full LFP cell lifts it by half of this in a second
 TAPER, STEEP_TAPER = 0.9, 0.5  # of the current, at a reading past a held voltage and at one well past it
 STEEP_V = 0.005
+
+
+@dataclass(frozen=True)
+class _Swing:
+    """How far the most moved cell went under a current, soon after a rest."""
+
+    time: float
+    current_a: float  # a magnitude
+    volts: float
 
 
 class Foresight:
@@ -29,7 +42,7 @@ class Foresight:
         self._rise_v: Floats = np.zeros(envelope.cells)
         self._last_terminal_v: float | None = None
         self._from_rest: Floats | None = None
-        self._ohms, self._ohms_time = 0.0, -math.inf
+        self._swings: dict[int, _Swing] = {}  # the last in each direction
 
     def changed(self, before_a: float, after_a: float, cells: Cells, time: float) -> None:
         eased = before_a * after_a > 0 and abs(after_a) < abs(before_a)
@@ -41,11 +54,12 @@ class Foresight:
         """Whether these are new readings, made under the present current."""
         if cells.time < self._counts_from or (self._last and cells.time < self._last.time + TIME_STEP_S):
             return False
-        if self._from_rest is not None and current_a:
-            jump_v = float((np.sign(current_a) * (cells.voltages - self._from_rest)).max())
-            self._ohms, self._ohms_time = max(jump_v - NOISE_V, 0.0) / abs(current_a), cells.time
+        if self._from_rest is not None and current_a and cells.time <= self._counts_from + SWING_S:
+            sign = 1 if current_a > 0 else -1
+            volts = float((sign * (cells.voltages - self._from_rest)).max()) - NOISE_V
+            self._swings[sign] = _Swing(cells.time, abs(current_a), volts)
         self._rise_v = cells.voltages - (self._last or cells).voltages
-        self._last, self._from_rest = cells, None
+        self._last = cells
         return True
 
     def past(self, cells: Cells, sign: int, volts: float) -> float:
@@ -72,9 +86,26 @@ class Foresight:
             return STEEP_TAPER
         return TAPER if past_v > 0 else 1.0
 
-    def most_current(self, cells: Cells, sign: int, flowing_a: float) -> float:
-        """The magnitude at which a cell would jump to the end voltage; infinite where that is not known."""
-        if not self._ohms or cells.time - self._ohms_time > RESISTANCE_LIFE_S:
+    def most_current(self, cells: Cells, sign: int, flowing_a: float, share: float = 1.0) -> float:
+        """The magnitude that takes a cell this share of the way to its end voltage; infinite if unknown."""
+        swing = self._swing(cells, sign) or self._swing(cells, -sign)
+        if swing is None or swing.volts <= 0:
             return math.inf
         room_v = -self.past(cells, sign, self._envelope.end_voltage(sign))
-        return max(room_v / self._ohms + sign * flowing_a, 0.0)
+        return max(share * room_v * swing.current_a / swing.volts + sign * flowing_a, 0.0)
+
+    def most_regeneration(self, cells: Cells, sign: int, flowing_a: float) -> float:
+        """The same for a trace's current against its drift, which fades out near the end voltage."""
+        room_v = max(-self.past(cells, sign, self._envelope.end_voltage(sign)), 0.0)
+        fading = room_v < FADE_V and sign * flowing_a > 0
+        faded_a = sign * flowing_a * room_v / FADE_V if fading else math.inf
+        return min(faded_a, self.most_current(cells, sign, flowing_a, REGENERATION_SHARE))
+
+    def borne_a(self, cells: Cells, sign: int) -> float:
+        """A magnitude that the cells have lately been seen to bear."""
+        swing = self._swing(cells, sign)
+        return swing.current_a if swing else 0.0
+
+    def _swing(self, cells: Cells, sign: int) -> _Swing | None:
+        swing = self._swings.get(sign)
+        return swing if swing and cells.time - swing.time <= RESISTANCE_LIFE_S else None

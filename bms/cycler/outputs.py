@@ -32,7 +32,6 @@ class Outputs:
         self.period_s = min(one.period_s for one in self.by_sign.values())
         self._clock = clock
         self._active = 0
-        self._setpoint: Setpoint | None = None
         self._maybe_on: set[int] = set()
         self._latched = False
 
@@ -59,17 +58,16 @@ class Outputs:
 
         `permit` is called last before switching on, and raises to forbid it.
         """
-        instrument, before = self.by_sign[sign], self._setpoint
-        same = before and (before.voltage_v, before.peak_a) == (setpoint.voltage_v, setpoint.peak_a)
+        instrument = self.by_sign[sign]
         self._check_latch()
-        if self._active == sign and same and await instrument.adjust(setpoint.current_a):
+        if self._active == sign and await instrument.adjust(setpoint):
             return None
         await self.rest()
         await instrument.prepare(setpoint)
         await self._check_off(but=sign)
         permit()
         self._check_latch()
-        self._active, self._setpoint = sign, setpoint
+        self._active = sign
         self._maybe_on.add(sign)
         switched = self._clock.now()
         await instrument.switch_on()

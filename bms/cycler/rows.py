@@ -36,7 +36,11 @@ class Rows:
     def flow(self, until: float, current_a: float, cells: Cells) -> None:
         """Count a current up to a time, with a row on the way if the cells were read."""
         due = self._row_time + (SHORTEST_ROW_S if self._first else LEAST_INTERVAL_S)
-        if max(due, self._time - TIME_STEP_S) <= cells.time <= until + TIME_STEP_S:
+        if (
+            max(due, self._time - TIME_STEP_S, self._changed + TIME_STEP_S)
+            <= cells.time
+            <= until + TIME_STEP_S
+        ):
             self._count(cells.time, current_a)
             self._row(cells)
         self._count(until, current_a)
@@ -51,6 +55,10 @@ class Rows:
         self.mark(time, current_a, cells)
         self._row_time, self._coulombs = self._time, 0.0  # a sliver must not colour the next row
         self._changed, self._first = time, True
+
+    def took_effect(self, time: float) -> None:
+        """Until then, a reading may have been made under either current."""
+        self._changed = time
 
     def _count(self, until: float, current_a: float) -> None:
         if until > self._time:

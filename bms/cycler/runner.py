@@ -11,7 +11,8 @@ from bms.cycler.steps import TIME_STEP_S, Step, duration
 from bms.cycler.trips import Cause, Trip
 from bms.hardware import Output, Setpoint
 
-REGENERATION_SHARE = 0.5  # of the room left to a nearly full cell, whose voltage also climbs within a second
+STEP_SHARE = 0.7  # of the room to a limit: at a knee, twice the current goes more than twice as far
+BORNE_SLACK = 1.05  # a measured current is a little off the one that was set
 REACHED_AH = 1e-7
 
 
@@ -66,27 +67,21 @@ class Runner:
 
     def _bearable(self, step: Step, current_a: float) -> float | None:
         """The current to set, or None to end the step. One with no voltage to watch is taken at its word."""
-        volts = step.until_voltage or step.voltage
+        volts = step.voltage or step.until_voltage
         if volts is None or not current_a:
             return current_a
-        sign, cells, flowing_a = (
-            1 if current_a > 0 else -1,
-            self._drive.interlocks.cells,
-            self._drive.flowing_a,
-        )
-        most_a = self._foresight.most_current(cells, sign, flowing_a)
+        foresight, cells, flowing_a = self._foresight, self._drive.interlocks.cells, self._drive.flowing_a
+        sign, wanted_a = 1 if current_a > 0 else -1, abs(current_a)
         if sign != step.sign:
-            return sign * min(abs(current_a), REGENERATION_SHARE * most_a)
-        easing = sign * flowing_a > abs(
-            current_a
-        )  # then the voltage will come back, so it is not the end yet
-        if not easing and self._foresight.past(cells, sign, volts) >= 0 and not step.voltage:
+            return sign * min(wanted_a, foresight.most_regeneration(cells, sign, flowing_a))
+        # Under a current that is about to be eased, or tapered, a voltage that is reached will come back.
+        comes_back = sign * flowing_a > (0 if step.voltage else wanted_a)
+        if foresight.past(cells, sign, volts) >= 0 and not comes_back:
             return None
+        most_a = foresight.most_current(cells, sign, flowing_a, 1.0 if step.trace else STEP_SHARE)
         if step.voltage:
-            if not flowing_a and self._foresight.past(cells, sign, step.voltage) > 0:
-                return None
-            return sign * max(min(abs(current_a), most_a), SMALLEST_CURRENT_A)
-        return current_a if abs(current_a) <= most_a else None
+            return sign * max(min(wanted_a, most_a), SMALLEST_CURRENT_A)
+        return current_a if wanted_a <= max(most_a, BORNE_SLACK * foresight.borne_a(cells, sign)) else None
 
     async def _set(self, step: Step, current_a: float) -> None:
         if abs(current_a) < SMALLEST_CURRENT_A:

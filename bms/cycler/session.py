@@ -13,7 +13,7 @@ from pathlib import Path
 from bms.clock import Clock
 from bms.cycler.builtin import find_profile
 from bms.cycler.console import Console
-from bms.cycler.drive import Drive
+from bms.cycler.drive import HUNG_S, Drive
 from bms.cycler.expectation import SENSOR_LAG_S, Expectation
 from bms.cycler.foresight import Foresight
 from bms.cycler.interlocks import Interlocks
@@ -103,6 +103,7 @@ class Session:
         for sign, instrument in self._outputs.by_sign.items():
             if step := next((step for step in self.plan.profile.steps if step.peak_a(sign)), None):
                 first_a = SMALLEST_CURRENT_A if step.trace else step.peak_a(sign)
+                self.interlocks.runner_due = self._clock.now() + HUNG_S
                 await instrument.prepare(setpoint_for(step, sign, first_a, self.plan.envelope))
                 self.interlocks.check_wiring(ROLES[sign], (await instrument.measure()).voltage_v)
         self._started = journal, drive = await self._start_log(output, earlier)
@@ -111,6 +112,8 @@ class Session:
     async def _serve(self, serving: asyncio.Event) -> None:
         async with self.service:
             self._console.say(f"Publishing {self._pack.config.name} to {self.service.broker_url}")
+            if self.service.page_url:
+                self._console.say(f"Live page: {self.service.page_url}")
             serving.set()
             await self.service.wait()
 

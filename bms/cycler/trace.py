@@ -72,4 +72,5 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _decimal(field: str, separator: str) -> str:
+    field = field.replace("−", "-")
     return field.replace(",", ".") if separator == ";" else field

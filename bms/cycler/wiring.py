@@ -1,5 +1,7 @@
 """Builds the instruments that a config's [cycler] table names. It opens nothing."""
 
+from typing import Any
+
 from bms.cycler.envelope import Envelope
 from bms.cycler.outputs import ROLES, Outputs
 from bms.errors import ConfigError
@@ -15,14 +17,13 @@ def build_outputs(
 ) -> Outputs:
     """Given `mistakes`, an instrument with a wrong table is noted there, and the other still built."""
     tables = {-1: settings.load, 1: settings.supply} if settings else {}
-    kinds = {-1: Load, 1: Supply}
+    kinds: dict[int, Any] = {-1: Load, 1: Supply}
     built: dict[int, Instrument] = {}
     for sign, table in tables.items():
         try:
             if table is not None:
-                built[sign] = driver_config(table, kinds[sign], f"{where}: cycler.{ROLES[sign]}").build(
-                    context
-                )
+                place = f"{where}: cycler.{ROLES[sign]}"
+                built[sign] = driver_config(table, kinds[sign], place).build(context)
         except ConfigError as error:
             if mistakes is None:
                 raise

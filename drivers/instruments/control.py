@@ -42,7 +42,7 @@ class Control(Terminals, Instrument):
         self.ratings = Ratings(dialect.max_current, dialect.max_voltage, dialect.max_power, dialect.change_s)
         self._role = role
         self._values: dict[str, float | str] = {}
-        self._most_a = 0.0  # what the range and the power limit allow without a new `prepare`
+        self._most_a = 0.0  # what the power limit allows without a new `prepare`
         self._confirmed_off = False
 
     @property
@@ -66,7 +66,7 @@ class Control(Terminals, Instrument):
                 await self._forget_old_errors()
             volts = max(setpoint.voltage_v, await self._voltage()) if self._uses_power() else 0.0
         watts = math.ceil(POWER_HEADROOM * volts * setpoint.peak_a)
-        self._most_a = setpoint.peak_a
+        self._most_a = setpoint.peak_a if self._uses_power() else math.inf
         self._values = {
             "channel": self.settings.channel,
             "current": setpoint.current_a,
@@ -74,7 +74,7 @@ class Control(Terminals, Instrument):
             "over_voltage": setpoint.voltage_v * (1 + PROTECTION_SHARE),
             "under_voltage": setpoint.voltage_v * (1 - PROTECTION_SHARE),
             "power": min(watts, self.ratings.power_w),
-            "range": self.dialect.range_for(setpoint.peak_a)[0],
+            "range": self.dialect.range_for(setpoint.peak_a),
             "watchdog": max(WATCHDOG_S, math.ceil(WATCHDOG_POLLS * self.period_s)),
         }
         for setting in self._role.setup:
@@ -84,10 +84,12 @@ class Control(Terminals, Instrument):
         async with self._turn():
             await self._check_errors()
 
-    async def adjust(self, current_a: float) -> bool:
-        if not self._role.live or current_a > self._most_a:
+    async def adjust(self, setpoint: Setpoint) -> bool:
+        standing = self._values["voltage"], self._values["range"]
+        wanted = setpoint.voltage_v, self.dialect.range_for(setpoint.peak_a)
+        if not self._role.live or wanted != standing or setpoint.peak_a > self._most_a:
             return False
-        self._values["current"] = current_a
+        self._values["current"] = setpoint.current_a
         for setting in self._role.current:
             await self._apply(setting, again=True)
         return True

@@ -111,7 +111,7 @@ class Dialect(Schema):
             raise ValueError("a command uses {range}, so give ranges")
         return self
 
-    def range_for(self, current_a: float) -> tuple[str, float]:
-        """The finest range that holds this current, or else the widest, with its most amperes."""
-        ranges = sorted(self.ranges.items(), key=lambda item: item[1]) or [("", float("inf"))]
-        return next((item for item in ranges if current_a <= item[1]), ranges[-1])
+    def range_for(self, current_a: float) -> str:
+        """The finest range that holds this current, or else the widest."""
+        names = sorted(self.ranges, key=self.ranges.__getitem__) or [""]
+        return next((name for name in names[:-1] if current_a <= self.ranges[name]), names[-1])

@@ -38,12 +38,11 @@ class SimulatedInstrument(Instrument):
         """It stays wired to the pack, as a real one does."""
 
     async def prepare(self, setpoint: Setpoint) -> None:
-        await self.adjust(setpoint.current_a)
-        self._voltage_v = setpoint.voltage_v
+        await self.adjust(setpoint)
 
-    async def adjust(self, current_a: float) -> bool:
+    async def adjust(self, setpoint: Setpoint) -> bool:
         self._bench.catch_up()
-        self._current_a = current_a
+        self._current_a, self._voltage_v = setpoint.current_a, setpoint.voltage_v
         return True
 
     async def switch_on(self) -> None:

@@ -63,7 +63,7 @@ class Rig(ExitStack):
             "sources": [source],
         }
         mqtt = {"embedded_port": 0, "interval_s": 3600 if clock else 0.2}
-        self.tables = {"mqtt": mqtt, "packs": [self.pack], "cycler": {}}
+        self.tables = {"mqtt": mqtt, "web": {"enabled": False}, "packs": [self.pack], "cycler": {}}
         self.wires = {}
         for role, name in (("load", load), ("supply", supply)):
             if name:

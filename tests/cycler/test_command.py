@@ -8,7 +8,10 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -99,6 +102,7 @@ def test_off_fails_loudly_when_it_is_not_confirmed(rig, monkeypatch, capfd):
 def test_it_publishes_and_nothing_that_it_receives_starts_a_current(rig, tmp_path):
     with Mosquitto(tmp_path) as broker, Subscriber(broker.port, "bms/#") as seen:
         rig.tables["mqtt"] = {"url": broker.url, "interval_s": 0.2}
+        rig.tables["web"] = {"port": 0}
         process = rig.spawn([{"current": -1.0, "seconds": 1}, {"current": 0, "seconds": 600}, *LONG])
 
         def progress():
@@ -109,6 +113,11 @@ def test_it_publishes_and_nothing_that_it_receives_starts_a_current(rig, tmp_pat
         for topic in ("cycler", "cycler/set", "command", "set", "state/set", "status"):
             seen.publish(f"bms/bench/{topic}", '{"current": -1, "step": 3, "command_a": -1}')
         seen.publish("homeassistant/status", "online")
+        page = next(line for line in process.stdout if line.startswith("Live page")).split()[-1]
+        for method in ("POST", "PUT"):
+            with closing(HTTPConnection(urlsplit(page).netloc)) as browser:
+                browser.request(method, "/", '{"current": -1}')
+                assert browser.getresponse().status == 405
         count = len(progress())
         seen.wait(lambda: len(progress()) > count + 3)
         rig.circuit.seen_volts = {0: 1.5}

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from bms.clock import SimulatedClock
+from bms.cycler.session import Session
 from bms.cycler.trips import Cause
 from bms.errors import LogError
+from bms.service.config import load_config
 from tests.cycler.rig import LIMITS, Rig
 from tests.emulators.wire import Fault
 
@@ -38,6 +40,13 @@ async def test_rows_end_with_the_steps_and_carry_the_charge_that_flowed(tmp_path
     assert np.isfinite(log.voltages).all()
     assert charge_ah(log) == pytest.approx((plant.soc[0] - 0.6) * plant.capacity_ah[0], abs=2e-4)
     assert rig.load.complaints == rig.supply.complaints == []
+
+
+async def test_a_load_goes_from_one_current_to_the_next_without_a_break(tmp_path):
+    with bench(tmp_path, supply=None) as rig:
+        assert await rig.run([{"current": current, "seconds": 3} for current in (-1, -4, -2)]) is None
+    assert changes(rig.rows())[1:] == [(3, -1), (6, -4), (9, -2)]
+    assert len(rig.load.switched) == 2
 
 
 @pytest.mark.parametrize("load", ["siglent-sdl1000x", "ea-psb"])
@@ -82,6 +91,17 @@ async def test_a_pulse_that_would_pass_the_limit_is_left_out(tmp_path):
     assert stayed_inside(rig)
 
 
+@pytest.mark.parametrize("soc", [0.02, 0.09, 0.14, 0.97])
+async def test_the_identify_pulses_do_not_trip_on_a_cell_near_its_end(tmp_path, soc, period_s=2):
+    with bench(tmp_path, "ea-psb", "ea-psb", period_s, soc=[0.5, 0.5, soc, 0.5]) as rig:
+        rig.pack["limits"] = LIMITS | {"cell_voltage_min": 2.5}
+        steps = Session(load_config(rig.config), "identify").plan.profile.steps[9:25]
+        keys = ("current", "seconds", "until_voltage")
+        pulses = [{k: getattr(step, k) for k in keys if getattr(step, k) is not None} for step in steps]
+        assert await rig.run(pulses) is None
+    assert rig.rows().current_a.min() < -5
+
+
 async def test_a_trace_on_a_bidirectional_instrument(tmp_path):
     (tmp_path / "trace.csv").write_text("time_s,current_a\n0,0\n2,-5\n3,-10\n5,4\n6,0\n")
     with bench(tmp_path, "ea-psb", "ea-psb") as rig:
@@ -108,9 +128,20 @@ async def test_us06_from_full_on_the_simulated_instruments(tmp_path, supply):
         rig.tables["cycler"] = {"load": table} | ({"supply": table} if supply else {})
         assert await rig.run("us06") is None
     log = rig.rows()
-    assert log.time_s[-1] == pytest.approx(3620)
+    if supply:
+        assert log.time_s[-1] == pytest.approx(3620)
+    else:  # with nothing regenerated, the weak cell sags to the end voltage in the last cycle
+        assert log.time_s[-1] > 3010
+        assert np.nanmin(log.voltages) < 2.71
     assert log.current_a.min() == pytest.approx(-0.95 * 44)
     assert (log.current_a.max() > 10) == bool(supply)
+
+
+async def test_us06_ends_without_a_trip_when_a_cell_runs_empty(tmp_path):
+    with bench(tmp_path, "ea-psb", "ea-psb", soc=0.2) as rig:
+        assert await rig.run("us06") is None
+    assert rig.rows().time_s[-1] < 1800
+    assert stayed_inside(rig)
 
 
 async def test_one_cell_with_nothing_but_instruments(tmp_path):

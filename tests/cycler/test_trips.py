@@ -90,9 +90,9 @@ async def test_a_step_that_overstays(rig):
 
 
 async def test_a_driver_that_hangs(rig, monkeypatch):
-    monkeypatch.setattr(drive, "HUNG_S", 1.0)
-    monkeypatch.setattr("drivers.instruments.control.Control.measure", lambda _: asyncio.Event().wait())
+    monkeypatch.setattr(drive, "HUNG_S", 2.0)
     run = await rig.start(DISCHARGE)
+    monkeypatch.setattr("drivers.instruments.control.Control.measure", lambda _: asyncio.Event().wait())
     assert (await run).exit_code == Cause.OVERSTAY
     assert rig.circuit.all_off
 

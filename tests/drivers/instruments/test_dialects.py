@@ -63,11 +63,11 @@ async def test_passes_the_current_with_its_own_limit_set_first(name, role, emula
         output = await driver.measure()
         assert (output.on, output.current_a) == (True, pytest.approx(sign * 1.5))
         assert output.voltage_v == pytest.approx(device.terminal_v, abs=0.05)
-        if await driver.adjust(2.5):
+        if await driver.adjust(Setpoint(2.5, LIMIT_V[role], 2.5)):
             assert (await driver.measure()).current_a == pytest.approx(sign * 2.5)
         else:
             assert name == "korad-kel103"
-        assert not await driver.adjust(2.6)
+        assert not await driver.adjust(Setpoint(2.5, LIMIT_V[role] - 1, 2.5))
         await driver.switch_off()
         assert not device.on
     assert device.complaints == []
@@ -111,6 +111,7 @@ async def test_a_setting_changed_at_the_front_panel_is_noticed():
     async with connected("siglent-sdl1000x", Load, device) as (driver, _):
         await driver.prepare(Setpoint(9.0, 10.0, 9.0))
         assert device.values["CURR"] == 9.0  # not clamped to the 5 A range
+        assert not await driver.adjust(Setpoint(1.0, 10.0, 1.0))  # which the finer range suits
         device.values["VOLT:LATC"] = "ON"
         with pytest.raises(BadReply, match="LATC"):
             await driver.prepare(Setpoint(9.0, 10.0, 9.0))
