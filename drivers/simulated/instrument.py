@@ -25,14 +25,13 @@ class SimulatedInstrument(Instrument):
         self._bench = Bench.of(context)
         self._current_a = self._voltage_v = 0.0
         self._on = False
+        self._bench.sources.append(self._flow)  # at once, so that the front end's own duty never starts
 
     def __str__(self) -> str:
         return "simulated"
 
     async def open(self) -> None:
         self._bench.catch_up()
-        if self._flow not in self._bench.sources:
-            self._bench.sources.append(self._flow)
 
     async def close(self) -> None:
         """It stays wired to the pack, as a real one does."""
