@@ -20,7 +20,7 @@ def builtin_names() -> list[str]:
 def load_model(
     name_or_path: str | Path, directory: Path = Path(), capacity_ah: float | None = None
 ) -> CellModel:
-    """A built-in model by name, or a file relative to `directory`; scaled to `capacity_ah` if that is given."""
+    """A built-in model by name, or a file relative to `directory`; scaled to any `capacity_ah`."""
     name = str(name_or_path)
     path = BUILTIN / f"{name}.json" if name in builtin_names() else directory / name
     if re.fullmatch(r"[\w-]{1,100}", name) and not path.exists():

@@ -1,7 +1,7 @@
 """Makes the built-in models with `bms identify`: python scripts/builtin_models.py [CELL_DATA]
 
-With no argument it makes the simulated one alone. CELL_DATA is a folder of the public logs that docs/models.md
-credits, with a cases.json that lists the logs to identify each cell from.
+With no argument it makes the simulated one alone. CELL_DATA is a folder of the public logs that
+docs/model.md credits, with a cases.json that lists the logs to identify each cell from.
 """
 
 import json
@@ -45,7 +45,7 @@ def generalise(
         ]
     data |= {
         "name": name,
-        "description": f"A stand-in for its chemistry, with wide uncertainty. Derived from {cell.name}: {cell.description}",
+        "description": f"A stand-in for its chemistry, with wide uncertainty, based on: {cell.description}",
         "generic": True,
         "limits": limits(volts, 1.0, 2.0),
         "rest_error_v": [max(error, curve_error_v) for error in cell.rest_error_v],

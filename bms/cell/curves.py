@@ -11,9 +11,6 @@ from bms.cell.model import CellModel
 AXIS_STRIDE = 1000.0  # the models' SoC grids lie end to end on one axis, this far apart
 TEMPERATURE_STEP_K = 0.25  # the tables are blended again when the temperature has moved this much
 
-# Rows of `Curves.at`. The resistances follow, one for each of `taus_s`.
-REST_ERROR, LOAD_ERROR, RESISTANCES = 0, 1, slice(2, None)
-
 
 class Curves:
     """Per-cell arrays have the cell as their last axis. Elements of equal time constant share a row."""
@@ -23,6 +20,7 @@ class Curves:
         numbers = {id(model): number for number, model in enumerate(self._models)}
         index = np.array([numbers[id(model)] for model in models])
         self.taus_s = sorted({element.tau_s for model in self._models for element in model.elements})
+        self.fast = sum(tau < equations.FAST_TAU_S for tau in self.taus_s)  # how many elements are
         self.origin = AXIS_STRIDE * index
         self.capacity_ah = np.array([model.capacity_ah for model in models])
 
@@ -64,12 +62,13 @@ class Curves:
         both = np.interp(place, self._axis, self._voltages)
         return both.real + side * both.imag, both.imag
 
-    def at(self, place: Floats) -> Floats:
-        """The model's errors and resistances."""
+    def at(self, place: Floats) -> tuple[Floats, Floats, Floats]:
+        """The model's error at rest and under load, and each element's resistance."""
         left = self._axis.searchsorted(place) - 1
-        found = self._segments.take(left, axis=0).T
-        rows = len(found) // 2
-        return found[:rows] + found[rows:] * (place - self._axis.take(left))
+        found = self._slopes.take(left, axis=1)
+        found *= place - self._axis.take(left)
+        found += self._values.take(left, axis=1)
+        return found[0], found[1], found[2:]
 
     def _blend(self, temperature_c: float) -> None:
         blended, outside = [], []
@@ -83,4 +82,4 @@ class Curves:
         self.outside_k = np.array(outside)[self._index]  # how far beyond the identified temperatures
         self.lag = self._room_lag * equations.slowdown(temperature_c)  # SoC for each ampere in each element
         self._voltages = table[0] + 1j * table[1]  # one interpolation then serves both
-        self._segments = np.vstack([table[2:, :-1], np.diff(table[2:]) / np.diff(self._axis)]).T.copy()
+        self._values, self._slopes = table[2:], np.diff(table[2:]) / np.diff(self._axis)

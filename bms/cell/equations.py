@@ -5,7 +5,7 @@
     V_dyn   = sum over k of R_k(z, T) saturate(i_k),     tau_k di_k/dt = I - i_k
     z'      = z + lag i_lag / Q                          the SoC at the particles' surface
     dz/dt   = I / Q
-    dh      = 2 dz / span, stopping at -1 and 1
+    dh      = 2 dz / span, stopping at -1 and 1; faster near full and empty
 
 With M = 0, lag = 0, constant R_k and linear RC groups this is the paper's model.
 """
@@ -20,6 +20,10 @@ SECONDS_PER_HOUR = 3600.0
 ROOM_TEMPERATURE_C = 25.0  # assumed where nothing is measured
 PLAUSIBLE_TEMPERATURE_C = (-60.0, 120.0)  # beyond these it is the sensor that has failed
 PLAUSIBLE_VOLTAGE_V = (0.5, 5.5)  # the same, for any lithium cell
+FAST_TAU_S = 100.0  # elements quicker than this are the cell's resistance; slower ones are diffusion
+# Near full and empty an electrode has one phase and no memory, so h crosses in this much SoC.
+END_SPAN = 0.015
+HYSTERESIS_RANGE = (END_SPAN, 1 - END_SPAN)
 LINEAR_A = 1e9  # a saturation current that is never approached
 # Kelvin of cooling that make resistance e times as large: about 20 kJ/mol, mid-range for lithium cells.
 # Tables at several temperatures override it between them.
@@ -47,7 +51,7 @@ def charge_ah(time_s: Floats, current_a: Floats) -> Floats:
 
 
 def element_current(time_s: Floats, current_a: Floats, tau_s: float) -> Floats:
-    """The current through an element's resistor, from rest. Exact for a current that is held over each row."""
+    """The current through an element's resistor, from rest. Exact for a current held over each row."""
     if tau_s == 0:
         return current_a
     kept = np.exp(-np.diff(time_s, prepend=time_s[0]) / tau_s)
@@ -58,11 +62,12 @@ def element_current(time_s: Floats, current_a: Floats, tau_s: float) -> Floats:
     return np.array(result)
 
 
-def branch(soc: Floats, span: float) -> Floats:
+def branch(soc: Floats, span: float, inside: tuple[float, float] = HYSTERESIS_RANGE) -> Floats:
     """The hysteresis state h along a path of SoC. A full cell starts on the charge branch, an empty one on
     the discharge branch, and one in between is put between them."""
     state, result = float(np.interp(soc[0], [0, span, 1 - span / 2, 1], [-1, 0, 0, 1])), []
-    for step in (np.diff(soc, prepend=soc[0]) * 2 / span).tolist():
+    rate = 2 / span + 2 / END_SPAN * ((soc < inside[0]) | (soc > inside[1]))
+    for step in (np.diff(soc, prepend=soc[0]) * rate).tolist():
         state += step
         state = 1.0 if state > 1 else -1.0 if state < -1 else state
         result.append(state)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from bms.cell.equations import HYSTERESIS_RANGE
 from bms.cell.limits import Limits
 from bms.schema import Schema
 
@@ -56,6 +57,7 @@ class CellModel(Schema):
     hysteresis_span: float = Field(
         0.1, ge=1e-3, le=100
     )  # the SoC that it takes to cross between the branches
+    hysteresis_range: tuple[float, float] = HYSTERESIS_RANGE  # the SoC outside which it crosses faster
     lag_s: float = Field(0.0, ge=0, le=1e5)  # the surface leads the mean SoC by this much current
     lag_element: int = Field(0, ge=0)  # whose current that is, counted from 0
 
@@ -98,7 +100,7 @@ class CellModel(Schema):
     def scaled(self, capacity_ah: float) -> dict[str, Any]:
         """The data of a model for as many of these cells in parallel as make `capacity_ah`."""
         factor = capacity_ah / self.capacity_ah
-        data = self.model_dump() | {"capacity_ah": capacity_ah, "generic": False}
+        data: dict[str, Any] = self.model_dump() | {"capacity_ah": capacity_ah, "generic": False}
         for key in ("charge_current_max", "discharge_current_max"):
             data["limits"][key] *= factor
         for element in data["elements"]:

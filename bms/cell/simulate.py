@@ -9,6 +9,8 @@ from bms.cell import equations
 from bms.cell.model import CellModel
 from bms.logs.log import Log
 
+GAP_S = 120.0  # rows further apart leave a gap: cyclers log a steady current as seldom as once a minute
+
 
 @dataclass(frozen=True)
 class Parts:
@@ -25,8 +27,9 @@ class Parts:
 
 
 def known_current(log: Log) -> Floats:
-    """The log's current, holding the last reading where one is missing."""
-    return _held(log.current_a, 0.0)
+    """The log's current, holding the last reading where one is missing, but not across a gap."""
+    lost = np.isnan(log.current_a) & (np.diff(log.time_s, prepend=log.time_s[0]) > GAP_S)
+    return _held(np.where(lost, 0.0, log.current_a), 0.0)
 
 
 def known_temperature(log: Log) -> Floats:
@@ -55,7 +58,7 @@ def follow(model: CellModel, log: Log, soc: Floats) -> Parts:
     through = [equations.element_current(log.time_s, current, element.tau_s) for element in model.elements]
     lag_h = model.lag_s * equations.slowdown(temperature) / equations.SECONDS_PER_HOUR
     surface = soc + lag_h * through[model.lag_element] / model.capacity_ah
-    side = equations.branch(soc, model.hysteresis_span)
+    side = equations.branch(soc, model.hysteresis_span, model.hysteresis_range)
     shares = equations.hat_weights(temperature, [table.temperature_c for table in model.tables])
 
     v_qst, v_surface = np.zeros((2, len(soc)))

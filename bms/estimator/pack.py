@@ -5,48 +5,49 @@ from collections.abc import Sequence
 import numpy as np
 
 from bms.arrays import Bools, Floats
-from bms.cell.curves import RESISTANCES
+from bms.cell.curves import Curves
 from bms.cell.equations import saturate
 from bms.cell.model import CellModel
-from bms.estimator.ekf import Engine
+from bms.estimator import tuning
 from bms.estimator.estimate import CellEstimates, PackEstimate
-from bms.estimator.power import PULSE_S, CurrentLimits
-from bms.estimator.registers import BRANCH_HIGH, BRANCH_LOW, GAIN, OFFSET, RESISTANCE, SOC
+from bms.estimator.power import CurrentLimits, kept_over_pulse
+from bms.estimator.registers import BRANCH, GAIN, OFFSET, RESISTANCE, SOC
 
 WIDEST_STD = 0.5  # of anything between 0 and 1
 WEAKEST_MARGIN_STD = 2.0  # the weakest cell is named once it is this far below the typical one
 _ENERGY_POINTS = (np.arange(12)[:, None] + 0.5) / 12
 
 
-class PackView:
-    def __init__(self, models: Sequence[CellModel], engine: Engine) -> None:
-        self._curves = curves = engine.curves
-        self._limits = CurrentLimits(models, curves)
-        # The curves are at room temperature until the first sample.
-        reached = [1 - np.exp(-PULSE_S / tau) if tau else 1.0 for tau in curves.taus_s]
-        loads = saturate(np.outer(reached, curves.capacity_ah), curves.saturation_a)
-        self._model_ohm = (curves.at(curves.origin + 0.5)[RESISTANCES] * loads).sum(
-            axis=0
-        ) / curves.capacity_ah
+def reported_soc(mean: Floats, variance: Floats, misfit: Floats) -> tuple[Floats, Floats]:
+    """SoC between 0 and 1, and its std. The filter's own is only as good as the model's fit."""
+    std = np.sqrt(variance + tuning.DEFINITION_STD**2) * np.maximum(misfit / tuning.TRUSTED_MISFIT, 1)
+    return np.minimum(np.maximum(mean, 0), 1), np.minimum(std, WIDEST_STD)
 
-    def soc(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        return np.minimum(np.maximum(mean, 0), 1), np.minimum(np.sqrt(variance), WIDEST_STD)
+
+class PackView:
+    def __init__(self, models: Sequence[CellModel], curves: Curves) -> None:
+        self._curves = curves
+        self._limits = CurrentLimits(models, curves)
+        # A 1C pulse. The curves are at room temperature until the first sample.
+        loads = saturate(np.outer(1 - kept_over_pulse(curves), curves.capacity_ah), curves.saturation_a)
+        ohms = curves.at(curves.origin + 0.5)[2] * loads / curves.capacity_ah
+        self._fast_ohm, self._slow_ohm = ohms[: curves.fast].sum(axis=0), ohms[curves.fast :].sum(axis=0)
 
     def estimate(
         self, mean: Floats, variance: Floats, through_a: Floats, misfit: Floats, stale: Bools
     ) -> PackEstimate:
         curves, std = self._curves, np.sqrt(variance)
-        soc, soc_std = self.soc(mean[SOC], variance[SOC])
-        side = (mean[BRANCH_LOW] + mean[BRANCH_HIGH]) / 2
+        soc, soc_std = reported_soc(mean[SOC], variance[SOC], misfit)
+        std[SOC] = soc_std
         capacity = curves.capacity_ah / mean[GAIN]
         cells = CellEstimates(
             soc=soc,
             soc_std=soc_std,
-            v_qst=curves.v_qst(curves.origin + mean[SOC], side)[0],
+            v_qst=curves.v_qst(curves.origin + mean[SOC], mean[BRANCH])[0],
             capacity_ah=capacity,
             capacity_std_ah=capacity * std[GAIN] / mean[GAIN],
-            resistance_ohm=self._model_ohm * mean[RESISTANCE],
-            resistance_std_ohm=self._model_ohm * std[RESISTANCE],
+            resistance_ohm=self._fast_ohm * mean[RESISTANCE] + self._slow_ohm,
+            resistance_std_ohm=self._fast_ohm * std[RESISTANCE],
             misfit=misfit,
         )
         give, take = soc * capacity, (1 - soc) * capacity

@@ -5,15 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from bms.arrays import Floats
-from bms.cell.curves import RESISTANCES, Curves
+from bms.cell.curves import Curves
 from bms.cell.equations import SECONDS_PER_HOUR, saturate
 from bms.cell.model import CellModel
-from bms.estimator.registers import BRANCH_HIGH, BRANCH_LOW, GAIN, RESISTANCE, SOC
+from bms.estimator.registers import GAIN, RESISTANCE, SOC
 
 PULSE_S = 10.0
 MARGIN_STD = 2.0  # SoC and resistance are taken this far on their worse side
 HALVINGS = 8  # of the search: to 0.4 % of the cell's current limit
 _SIGN = np.array([[1.0], [-1.0]])  # charge, discharge
+
+
+def kept_over_pulse(curves: Curves) -> Floats:
+    """The share of each element's earlier current that is left at the end of the pulse."""
+    return np.array([np.exp(-PULSE_S / tau) if tau else 0.0 for tau in curves.taus_s])
 
 
 class CurrentLimits:
@@ -28,24 +33,21 @@ class CurrentLimits:
         self._coldest_c = np.max(
             [(limit.charge_temperature_min, limit.temperature_min) for limit in limits], axis=0
         )
-        self._kept = np.array([np.exp(-PULSE_S / tau) if tau else 0.0 for tau in curves.taus_s])[
-            :, None, None
-        ]
+        self._kept = kept_over_pulse(curves)[:, None, None]
 
     def bearable(self, mean: Floats, std: Floats, through_a: Floats) -> tuple[float, float]:
         """Charge and discharge, as magnitudes, from the present state and polarisation."""
         curves = self._curves
         place = curves.origin + np.clip(mean[SOC] + _SIGN * MARGIN_STD * std[SOC], 0, 1)
-        ohms = curves.at(place.ravel())[RESISTANCES].reshape(-1, *place.shape)
-        ohms = ohms * (mean[RESISTANCE] + MARGIN_STD * std[RESISTANCE])
-        side = mean[[BRANCH_HIGH, BRANCH_LOW]]
+        ohms = curves.at(place)[2]
+        ohms[: curves.fast] *= mean[RESISTANCE] + MARGIN_STD * std[RESISTANCE]
         soc_per_a = PULSE_S / SECONDS_PER_HOUR * mean[GAIN] / curves.capacity_ah
 
         def is_borne(amperes: Floats) -> Floats:
             current = _SIGN * amperes[:, None]
             through = current + self._kept * (through_a[:, None, None] - current)
             surface = place + soc_per_a * current + (curves.lag[:, None] * through).sum(axis=0)
-            voltage = curves.v_qst(surface, side)[0]
+            voltage = curves.v_qst(surface, _SIGN)[0]
             voltage += (ohms * saturate(through, curves.saturation_a[:, None])).sum(axis=0)
             return np.asarray((_SIGN * (self._voltage - voltage)).min(axis=1) >= 0)
 

@@ -1,6 +1,7 @@
-"""The register store: the state and covariance of every hypothesis of every cell, in one array.
+"""The register store: the state and covariance of every cell.
 
-A column is one filter. A cell has one, its first, once it has converged; until then it has a bank of them.
+A block of filters is an array (register, hypothesis, cell). A cell has one hypothesis once it has converged,
+and a bank of them until then.
 """
 
 import numpy as np
@@ -8,25 +9,22 @@ import numpy as np
 from bms.arrays import Floats, Ints
 from bms.estimator.tuning import HYPOTHESES
 
-# The Kalman state.
 SOC = 0
 GAIN = 1  # the model's capacity over the cell's: SoC is linear in it
 OFFSET = 2  # amperes that the current sensor reads too high
 RESISTANCE = 3  # the cell's over the model's
-REST_ERROR = 4  # of the quasi-static voltage, in its own std
-LOAD_ERROR = 5  # of the polarisation, in its own std
-STATES = 6
+BRANCH = 4  # the hysteresis state h, from -1 to 1
+REST_ERROR = 5  # of the quasi-static voltage, in its own std
+LOAD_ERROR = 6  # of the polarisation, in its own std
+STATES = 7
 
-# What else a filter carries.
-BRANCH_LOW, BRANCH_HIGH = 6, 7  # the bounds of the hysteresis state h, which meet once the cell has moved
-MEANS = 8  # the registers up to here are averaged when hypotheses merge
-LOG_WEIGHT = 8  # minus infinity where the hypothesis is not in use
-COVARIANCE = 9
+LOG_WEIGHT = STATES
+COVARIANCE = STATES + 1
 SIZE = COVARIANCE + STATES * STATES
 
 
 def covariance(filters: Floats) -> Floats:
-    """A view, (state, state, ...), of the covariance in a contiguous block of filters."""
+    """A view of the covariance: (state, state, hypothesis, cell)."""
     return filters[COVARIANCE:].reshape(STATES, STATES, *filters.shape[1:])
 
 
@@ -35,53 +33,55 @@ def variances(filters: Floats) -> Floats:
     return filters[COVARIANCE :: STATES + 1]
 
 
+def weights(log_weight: Floats) -> Floats:
+    """(hypothesis, cell), adding up to one for each cell."""
+    weight: Floats = np.exp(log_weight - log_weight.max(axis=0))
+    weight /= weight.sum(axis=0)
+    return weight
+
+
+def merged(bank: Floats) -> Floats:
+    """For each cell, the one filter with its bank's mean and covariance."""
+    weight = weights(bank[LOG_WEIGHT])
+    single: Floats = (weight * bank).sum(axis=1, keepdims=True)
+    apart = bank[:STATES] - single[:STATES]
+    covariance(single)[:, :, 0] += np.einsum("ihc,jhc->ijc", weight * apart, apart)
+    single[LOG_WEIGHT] = 0
+    return single
+
+
 class RegisterStore:
     def __init__(self, cells: int) -> None:
-        self.cells = cells
-        self.filters = np.zeros((SIZE, HYPOTHESES, cells))
-        self.filters[LOG_WEIGHT, 1:] = -np.inf
-        self.columns = self.filters.reshape(SIZE, -1)  # the same memory: hypothesis * cells + cell
-        self.banked = np.zeros(cells, dtype=bool)  # more than one hypothesis is live
+        self.singles = np.zeros((SIZE, 1, cells))
+        self.banks = np.zeros((SIZE, HYPOTHESES, cells))
+        self.banked = np.zeros(cells, dtype=bool)  # which of the two holds the cell
 
-    def live(self, cells: Ints) -> tuple[Ints, Ints]:
-        """The columns in use by these cells, and the cell of each."""
-        hypothesis, which = np.nonzero(self.filters[LOG_WEIGHT].take(cells, axis=1) > -np.inf)
-        owners = cells[which]
-        return hypothesis * self.cells + owners, owners
+    def read(self, cells: Ints, banked: bool) -> Floats:
+        return (self.banks if banked else self.singles).take(cells, axis=2)
 
-    def set(self, cells: Ints, filters: Floats) -> None:
-        """Give each cell one filter."""
-        self.filters[:, 0, cells] = filters
-        self.filters[LOG_WEIGHT, 0, cells] = 0
-        self.filters[LOG_WEIGHT, 1:, cells] = -np.inf
-        self.banked[cells] = False
-
-    def weights(self, cells: Ints) -> Floats:
-        """(hypothesis, cell), adding up to one for each cell."""
-        log_weight = self.filters[LOG_WEIGHT].take(cells, axis=1)
-        weight = np.exp(log_weight - log_weight.max(axis=0))
-        return np.asarray(weight / weight.sum(axis=0))
-
-    def moments(self, states: slice = slice(MEANS)) -> tuple[Floats, Floats]:
-        """Each cell's mean of these registers, and variance of those that are Kalman states."""
-        mean, variance = self.filters[states, 0].copy(), variances(self.filters)[states, 0].copy()
-        if (cells := np.flatnonzero(self.banked)).size:
-            weight, values = self.weights(cells), self.filters[states].take(cells, axis=2)
-            mean[:, cells] = centre = (weight * values).sum(axis=1)
-            apart = (values - centre[:, None])[: len(variance)]
-            variance[:, cells] = (
-                weight * (variances(self.filters)[states].take(cells, axis=2) + apart**2)
-            ).sum(axis=1)
-        return mean, variance
+    def write(self, cells: Ints, filters: Floats) -> None:
+        """`cells` rise."""
+        if len(cells):
+            banked = filters.shape[1] > 1
+            # Neighbours, as in most slots, are copied several times faster as a slice.
+            where = slice(cells[0], cells[-1] + 1) if cells[-1] - cells[0] < len(cells) else cells
+            (self.banks if banked else self.singles)[:, :, where] = filters
+            self.banked[where] = banked
 
     def merged(self, cells: Ints) -> Floats:
-        """For each cell, the one filter with its bank's mean and covariance."""
-        result = self.filters[:, 0].take(cells, axis=1)
-        if (banked := self.banked[cells]).any():
-            weight, bank = self.weights(cells[banked]), self.filters.take(cells[banked], axis=2)
-            bank[LOG_WEIGHT] = 0
-            apart = bank[:STATES] - (weight * bank[:STATES]).sum(axis=1, keepdims=True)
-            covariance(bank)[...] += apart[:, None] * apart
-            result[:, banked] = (weight * bank).sum(axis=1)
-        result[LOG_WEIGHT] = 0
-        return result
+        """One filter for each cell, whether it has a bank or not."""
+        filters, banked = self.read(cells, False), self.banked[cells]
+        if banked.any():
+            filters[:, :, banked] = merged(self.read(cells[banked], True))
+        return filters
+
+    def moments(self, states: int = STATES) -> tuple[Floats, Floats]:
+        """The mean and variance, (state, cell), of the first few states."""
+        mean, variance = self.singles[:states, 0].copy(), variances(self.singles)[:states, 0].copy()
+        if self.banked.any():
+            weight, values = weights(self.banks[LOG_WEIGHT]), self.banks[:states]
+            centre = (weight * values).sum(axis=1)
+            spread = variances(self.banks)[:states] + (values - centre[:, None]) ** 2
+            np.copyto(mean, centre, where=self.banked)
+            np.copyto(variance, (weight * spread).sum(axis=1), where=self.banked)
+        return mean, variance

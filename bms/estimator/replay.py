@@ -7,12 +7,12 @@ import numpy as np
 
 from bms.arrays import Floats
 from bms.cell.model import CellModel
+from bms.cell.simulate import GAP_S
 from bms.errors import ModelError
 from bms.estimator.estimate import PackEstimate
 from bms.estimator.scheduler import Scheduler
 from bms.logs.log import Log
 
-GAP_S = 120.0  # cyclers log a steady current as seldom as once a minute
 PROGRESS_ROWS = 500
 
 
@@ -29,7 +29,8 @@ def cell_models(models: CellModel | Sequence[CellModel], log: Log) -> list[CellM
     listed = [models] if isinstance(models, CellModel) else list(models)
     if len(listed) not in (1, log.cells):
         raise ModelError(
-            f"{log.name}: has {log.cells} cells, but there are {len(listed)} models. Give one, or one for each cell."
+            f"{log.name}: has {log.cells} cells, but there are {len(listed)} models. "
+            "Give one, or one for each cell."
         )
     return listed * (log.cells // len(listed))
 

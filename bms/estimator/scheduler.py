@@ -10,20 +10,21 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bms.arrays import Floats, Ints
-from bms.cell.equations import PLAUSIBLE_TEMPERATURE_C, PLAUSIBLE_VOLTAGE_V
+from bms.cell.equations import PLAUSIBLE_TEMPERATURE_C
 from bms.cell.model import CellModel
-from bms.estimator import bank, snapshots, tuning
-from bms.estimator.ekf import Engine
+from bms.estimator import bank, ekf, snapshots, tuning
+from bms.estimator.constants import Constants
 from bms.estimator.estimate import PackEstimate
-from bms.estimator.history import CHARGE_AH, THROUGH, TIME, VARIANCE_AH2, CurrentHistory
-from bms.estimator.pack import PackView
-from bms.estimator.registers import SOC, RegisterStore, variances
+from bms.estimator.history import CHARGE_AH, THROUGH, TIME, CurrentHistory
+from bms.estimator.latch import Latch
+from bms.estimator.measurement import expect
+from bms.estimator.pack import PackView, reported_soc
+from bms.estimator.registers import BRANCH, SOC, RegisterStore, merged, variances
 from bms.estimator.watch import FitWatch
 
 ABSURD_CURRENT_C = 200.0  # not even a short circuit
 COUNT_EVERY_S = 1.0  # a cell with no new voltage counts charge this often
 TEMPERATURE_STALE_S = 900.0
-NO_GUESS_STD = 1.0  # about half charge, and so wide that every SoC is as likely
 LEAST_SOC_STD = 1e-4
 
 
@@ -32,33 +33,32 @@ class Scheduler:
         self,
         models: Sequence[CellModel],
         cells_per_slot: int | None = None,
-        initial_soc: float | None = None,
+        initial_soc: Floats | float | None = None,
         initial_soc_std: float | None = None,
         stale_after_s: float = 10.0,
     ) -> None:
         cells = len(models)
-        self.engine = Engine(models)
         self.store = RegisterStore(cells)
-        self._view = PackView(models, self.engine)
+        self._constants = Constants(models)
+        self._curves = self._constants.curves
+        self._history = CurrentHistory(self._curves.taus_s, models[0].capacity_ah, stale_after_s)
+        self._latch = Latch(cells, len(self._curves.taus_s))
+        self._view = PackView(models, self._curves)
         self._watch = FitWatch(cells)
-        self._history = CurrentHistory(self.engine.curves.taus_s, models[0].capacity_ah, stale_after_s)
         self._stale_after_s = stale_after_s
-        self._absurd_a = ABSURD_CURRENT_C * self.engine.curves.capacity_ah.max()
+        self._absurd_a = ABSURD_CURRENT_C * self._curves.capacity_ah.max()
         self._temperature_time = -math.inf
+        self._first_time = math.inf
 
         self._cells = np.arange(cells)
         self._slots = np.split(self._cells, self._cells[:: cells_per_slot or cells][1:])
         self._turn = 0
-        self._elements = len(self.engine.curves.taus_s)
-        self._latched = np.zeros((THROUGH + 2 * self._elements, cells))  # the moment of each cell's voltage
-        self._voltage = np.zeros(cells)
-        self._fresh = np.zeros(cells, dtype=bool)
-        self._reached = np.zeros((THROUGH, cells))  # the time and count that each cell's filters stand at
-        self._corrected = np.full(cells, -np.inf)  # when the last voltage that it used was sampled
 
         std = tuning.GUESS_STD if initial_soc_std is None else max(initial_soc_std, LEAST_SOC_STD)
-        guess = (0.5, NO_GUESS_STD) if initial_soc is None else (initial_soc, min(std, NO_GUESS_STD))
-        self._start(self._cells, self.engine.prior(self._cells, *guess))
+        guess = (0.5, math.inf) if initial_soc is None else (initial_soc, std)
+        self._start(
+            self._cells, ekf.prior(self._constants, self._cells, guess[0], min(guess[1], tuning.NO_GUESS_STD))
+        )
 
     def record(
         self,
@@ -67,129 +67,127 @@ class Scheduler:
         current: float | None = None,
         temperature_c: float | None = None,
     ) -> None:
-        """Take one sample. `voltages` is empty, or has one for each cell. NaN and absurd values are ignored."""
-        if (
-            temperature_c is not None
-            and PLAUSIBLE_TEMPERATURE_C[0] < temperature_c < PLAUSIBLE_TEMPERATURE_C[1]
-        ):
+        """Take one sample. `voltages` is empty, or one for each cell. NaN and absurd values are ignored."""
+        coldest, hottest = PLAUSIBLE_TEMPERATURE_C
+        if temperature_c is not None and coldest < temperature_c < hottest:
             self._temperature_time = time
-            self.engine.set_temperature(temperature_c)
+            self._constants.set_temperature(temperature_c)
         elif time - self._temperature_time > TEMPERATURE_STALE_S:
-            self.engine.set_temperature(None)
+            self._constants.set_temperature(None)
         if current is not None and abs(current) < self._absurd_a:
+            after_gap = self._history.is_stale(time)
             if self._history.latest is None:
-                self._reached[TIME] = time
+                self._latch.reached[TIME] = self._first_time = time
             self._history.record(time, current)
+            if after_gap:  # cells that it has left too uncertain get their bank before their next voltage
+                self._count(self._cells, time)
         if len(voltages) and (moment := self._history.at(time)):
-            values = np.asarray(voltages, dtype=float)
-            usable = (
-                (values > PLAUSIBLE_VOLTAGE_V[0])
-                & (values < PLAUSIBLE_VOLTAGE_V[1])
-                & (time > self._corrected)
-            )
-            np.copyto(self._latched, np.array(moment)[:, None], where=usable)
-            np.copyto(self._voltage, values, where=usable)
-            self._fresh |= usable
+            self._latch.hold(time, voltages, moment)
 
     def serve(self, now: float) -> None:
         """Run one slot."""
-        cells = self._slots[self._turn]
+        cells, latch = self._slots[self._turn], self._latch
         self._turn = (self._turn + 1) % len(self._slots)
-        fresh = self._fresh[cells]
-        if fresh.all():
-            self._update(cells, correct=True)
-            return
-        if fresh.any():
-            self._update(cells[fresh], correct=True)
-        if latest := self._history.latest:
-            behind = cells[~fresh & (self._reached[TIME, cells] <= latest[TIME] - COUNT_EVERY_S)]
-            if behind.size:
-                self._latched[:, behind] = np.array(latest)[:, None]
-                self._update(behind, correct=False)
+        fresh = cells[latch.fresh[cells]]
+        if len(fresh) < len(cells) and (latest := self._history.latest):
+            behind = cells[(latch.reached[TIME][cells] <= latest[TIME] - COUNT_EVERY_S) & ~latch.fresh[cells]]
+            if len(behind):
+                self._count(behind, now)
+        if len(fresh):
+            self._serve(fresh, now, correct=True)
 
     def soc(self, now: float) -> tuple[Floats, Floats]:
         """Each cell's SoC and its std, as of its last turn."""
-        mean, variance = self.store.moments(slice(SOC, SOC + 1))
-        return self._view.soc(mean[0], variance[0] + self._unseen_variance(now))
+        mean, variance = self.store.moments(SOC + 1)
+        return reported_soc(mean[SOC], variance[SOC] + self._unseen_variance(now), self._watch.misfit())
 
     def estimate(self, now: float) -> PackEstimate:
         mean, variance = self.store.moments()
         variance[SOC] += self._unseen_variance(now)
-        stale = (
-            now - np.where(self._fresh, self._latched[TIME], self._corrected) > self._stale_after_s
-        ) | self._history.is_stale(now)
-        latest = self._history.latest
-        through_a = latest[THROUGH : THROUGH + self._elements] if latest else [0.0] * self._elements
-        return self._view.estimate(mean, variance, np.array(through_a), self._watch.misfit(), stale)
+        stale = (now - self._latch.sampled > self._stale_after_s) | self._history.is_stale(now)
+        return self._view.estimate(
+            mean, variance, np.array(self._history.through_a), self._watch.misfit(), stale
+        )
 
     def snapshot(self, now: float) -> dict[str, Floats]:
-        """Every cell's registers, with all the charge counted so far. A bank is kept as its mean and covariance."""
+        """Every cell's registers, with all the charge counted so far. A bank is kept as its moments."""
         filters = self.store.merged(self._cells)
         if latest := self._history.latest:
-            constants = self.engine.constants(self._cells)
-            self._predict(filters, constants, np.array(latest[:THROUGH])[:, None] - self._reached)
+            since = np.array(latest[:THROUGH])[:, None] - self._latch.reached
+            ekf.predict(filters, self._constants.of(self._cells), since)
         variances(filters)[SOC] += self._unseen_variance(now)
         return snapshots.pack(filters)
 
     def restore(
         self, snapshot: Mapping[str, Floats], away_s: float | None, cells: Sequence[int] | None = None
     ) -> None:
-        """Carry on from a snapshot, widened for the time away (None if unknown). Other cells stay as they are."""
-        chosen = self._cells if cells is None else np.array(cells, dtype=np.intp)
+        """Carry on from a snapshot, widened for the time away (None if unknown): all cells, or only these."""
+        chosen = self._cells if cells is None else np.unique(np.array(cells, dtype=np.intp))
         filters = snapshots.unpack(snapshot, chosen)
-        self._watch.remember(chosen, filters[SOC], variances(filters)[SOC])
-        snapshots.widen(filters, self.engine, chosen, away_s)
+        self._watch.remember(chosen, filters[SOC, 0], variances(filters)[SOC, 0])
+        snapshots.widen(filters, self._constants.of(chosen), away_s)
         self._start(chosen, filters)
 
     def reset_cell(self, index: int) -> None:
         """Forget all that is known of a cell, because it was replaced."""
         cell = self._cells[[index]]
         self._watch.forget(cell)
-        self._start(cell, self.engine.prior(cell, 0.5, NO_GUESS_STD))
+        self._start(cell, ekf.prior(self._constants, cell, 0.5, tuning.NO_GUESS_STD))
 
     def take_doubted(self) -> list[int]:
         """The cells whose state the voltage has contradicted since the last call."""
-        return self._watch.take_doubted(self.store.moments(slice(SOC, SOC + 1))[0][0])
+        counted = self._latch.reached[CHARGE_AH] / self._curves.capacity_ah
+        soc = self.store.moments(SOC + 1)[0][SOC]
+        return self._watch.take_doubted(soc - counted, self._latch.used - self._first_time)
 
     def _unseen_variance(self, now: float) -> Floats:
-        return (self._history.unseen_ah(now) / self.engine.curves.capacity_ah) ** 2
+        unseen = self._history.unseen_ah(now) / self._curves.capacity_ah
+        return np.square(np.minimum(unseen, tuning.NO_GUESS_STD), dtype=float)
 
-    def _start(self, cells: Ints, filters: Floats) -> None:
-        self.engine.constrain(filters, self.engine.constants(cells))
-        self.store.set(cells, filters)
-        self._spread(cells[variances(filters)[SOC] > tuning.SPREAD_STD**2])
+    def _start(self, cells: Ints, singles: Floats) -> None:
+        """Store one filter for each cell, or a bank where one is too wide."""
+        ekf.constrain(singles, self._constants.of(cells))
+        self.store.write(cells, singles)
+        wide = bank.needs_spreading(singles)
+        self.store.write(
+            cells[wide], bank.spread(singles[:, :, wide], self._constants.soc_range[:, cells[wide]])
+        )
 
-    def _spread(self, cells: Ints) -> None:
-        if cells.size:
-            bank.spread(self.store, cells, self.engine.soc_range[:, cells])
+    def _count(self, cells: Ints, now: float) -> None:
+        """Bring cells up to the latest current, with no voltage."""
+        self._latch.moment[:, cells], self._latch.fresh[cells] = (
+            np.array(self._history.latest)[:, None],
+            False,
+        )
+        self._serve(cells, now, correct=False)
 
-    def _predict(self, filters: Floats, constants: Floats, since: Floats) -> None:
-        # A voltage can arrive after its cell has counted past it. The charge then runs back, but time does not.
-        seconds, variance = np.maximum(since[TIME::VARIANCE_AH2], 0)
-        self.engine.predict(filters, constants, seconds, since[CHARGE_AH], variance)
+    def _serve(self, cells: Ints, now: float, correct: bool) -> None:
+        banked = self.store.banked[cells]
+        if not (count := np.count_nonzero(banked)):
+            self._update(cells, now, correct, banked=False)
+            return
+        if count < len(cells):
+            self._update(cells[~banked], now, correct, banked=False)
+        self._update(cells[banked], now, correct, banked=True)
 
-    def _update(self, cells: Ints, correct: bool) -> None:
-        store, engine = self.store, self.engine
-        banked = cells[store.banked[cells]]
-        columns, owners = store.live(cells) if banked.size else (cells, cells)
-        filters, constants = store.columns.take(columns, axis=1), engine.constants(owners)
-        moment = self._latched.take(owners, axis=1)
-        self._predict(filters, constants, moment[:THROUGH] - self._reached.take(owners, axis=1))
-        self._reached[:, owners] = moment[:THROUGH]
+    def _update(self, cells: Ints, now: float, correct: bool, banked: bool) -> None:
+        filters, constants = self.store.read(cells, banked), self._constants.of(cells)
+        since, currents = self._latch.advance(cells)
+        ekf.predict(filters, constants, since)
+        doubted = cells[:0]
         if correct:
-            through_a, doubt_a = moment[THROUGH:].reshape(2, self._elements, -1)
-            interval_s = moment[TIME] - self._corrected[owners]
-            expected = engine.expect(filters, constants, through_a, doubt_a)
-            misfit = engine.correct(filters, expected, self._voltage[owners], interval_s)
-            self._corrected[owners], self._fresh[cells] = moment[TIME], False
-        engine.constrain(filters, constants)
-        store.columns[:, columns] = filters
+            voltage, interval_s = self._latch.take(cells)
+            expected = expect(self._curves, filters, constants, currents[0], currents[1])
+            misfit = ekf.correct(filters, expected, voltage, interval_s)
+            doubted = self._watch.observe(cells, misfit, interval_s, now)
+        ekf.constrain(filters, constants)
+        self.store.write(cells, filters)
 
-        if banked.size:
-            bank.thin(store, banked)
-        if correct and (doubted := self._watch.observe(cells, owners, misfit, interval_s)).size:
-            self._start(doubted, engine.doubt(doubted, store.merged(doubted)))
-        if variances(filters)[SOC].max() > tuning.SPREAD_STD**2:
-            self._spread(
-                cells[~store.banked[cells] & (variances(store.filters)[SOC, 0, cells] > tuning.SPREAD_STD**2)]
-            )
+        changing = bank.has_settled(filters) if banked else bank.needs_spreading(filters)
+        if np.count_nonzero(changing):
+            self._start(cells[changing], merged(filters[:, :, changing]))
+        if len(doubted):
+            # What was learned stays as the best guess, but is no longer certain.
+            anew = ekf.prior(self._constants, doubted, 0.0, tuning.GUESS_STD)
+            anew[:BRANCH] = self.store.merged(doubted)[:BRANCH]
+            self._start(doubted, anew)

@@ -9,41 +9,22 @@ import numpy as np
 
 from bms.arrays import Floats, Ints
 from bms.cell.equations import SECONDS_PER_HOUR
-from bms.estimator import tuning
-from bms.estimator.ekf import WIDEST_SOC_STD, Engine
-from bms.estimator.registers import (
-    BRANCH_HIGH,
-    BRANCH_LOW,
-    MEANS,
-    OFFSET,
-    SIZE,
-    SOC,
-    STATES,
-    covariance,
-    variances,
-)
+from bms.estimator import ekf, tuning
+from bms.estimator.constants import PER_AH
+from bms.estimator.history import THROUGH, TIME, VARIANCE_AH2
+from bms.estimator.registers import SIZE, STATES, covariance
 
 UNKNOWN_AWAY_S = 3600.0  # assumed when the wall clock cannot say
-LONGEST_AWAY_S = 1e8
 
 
 def pack(filters: Floats) -> dict[str, Floats]:
-    return {
-        "state": filters[:STATES].T.copy(),
-        "covariance": covariance(filters).transpose(2, 0, 1).copy(),
-        "branch": filters[BRANCH_LOW:MEANS].T.copy(),
-    }
+    return {name: np.moveaxis(part, -1, 0).copy() for name, part in _parts(filters).items()}
 
 
 def unpack(snapshot: Mapping[str, Floats], cells: Ints) -> Floats:
     """The filters of these cells. Raises ValueError unless they are whole, finite and positive."""
-    filters = np.zeros((SIZE, len(cells)))
-    parts = {
-        "state": filters[:STATES],
-        "covariance": covariance(filters),
-        "branch": filters[BRANCH_LOW:MEANS],
-    }
-    for name, part in parts.items():
+    filters = np.zeros((SIZE, 1, len(cells)))
+    for name, part in _parts(filters).items():
         stored = np.asarray(snapshot.get(name, ()), dtype=float)
         if stored.shape[1:] != part.shape[:-1] or len(stored) <= cells.max(initial=-1):
             raise ValueError(f"the stored {name} is missing or has the wrong shape")
@@ -55,17 +36,14 @@ def unpack(snapshot: Mapping[str, Floats], cells: Ints) -> Floats:
     return filters
 
 
-def widen(filters: Floats, engine: Engine, cells: Ints, away_s: float | None) -> None:
+def widen(filters: Floats, constants: Floats, away_s: float | None) -> None:
     """The pack may have been used meanwhile, in either direction."""
-    seconds = min(away_s, LONGEST_AWAY_S) if away_s is not None and away_s >= 0 else UNKNOWN_AWAY_S
-    hours = seconds / SECONDS_PER_HOUR
-    unseen = min(tuning.GAP_CURRENT_C * hours, WIDEST_SOC_STD)
-    constants = engine.constants(cells)
-    # The sensor was not read, so its offset counted nothing.
-    engine.predict(
-        filters, constants, np.full(len(cells), seconds), filters[OFFSET] * hours, np.zeros(len(cells))
-    )
-    variances(filters)[SOC] += unseen**2
-    crossed = engine.branch_change(unseen, constants)
-    filters[BRANCH_LOW] = np.maximum(filters[BRANCH_LOW] - crossed, -1)
-    filters[BRANCH_HIGH] = np.minimum(filters[BRANCH_HIGH] + crossed, 1)
+    since = np.zeros((THROUGH, filters.shape[-1]))
+    since[TIME] = seconds = away_s if away_s is not None and away_s >= 0 else UNKNOWN_AWAY_S
+    unseen = min(tuning.GAP_CURRENT_C * seconds / SECONDS_PER_HOUR, tuning.NO_GUESS_STD)
+    since[VARIANCE_AH2] = (unseen / constants[PER_AH, 0]) ** 2
+    ekf.predict(filters, constants, since)
+
+
+def _parts(filters: Floats) -> dict[str, Floats]:
+    return {"state": filters[:STATES, 0], "covariance": covariance(filters)[:, :, 0]}

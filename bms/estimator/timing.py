@@ -34,7 +34,7 @@ class Timing(Schema):
 
 
 class SlotClock:
-    """Deadlines at start + n t_slot, so lateness never adds up. Slots that are missed are counted and dropped."""
+    """Deadlines at start + n t_slot, so lateness never adds up. Missed slots are counted and dropped."""
 
     def __init__(self, t_slot: float, start: float) -> None:
         self._t_slot, self._start = t_slot, start

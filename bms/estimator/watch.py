@@ -12,8 +12,7 @@ OVERTURNED_SOC = 0.05  # it has lost if the estimate leaves it by this much and 
 class FitWatch:
     def __init__(self, cells: int) -> None:
         self._mean_square = np.zeros(cells)
-        self._watched_s = np.zeros(cells)  # time with voltages
-        self._next_doubt_s = np.zeros(cells)
+        self._next_doubt = np.full(cells, -np.inf)
         self._doubted = np.zeros(cells, dtype=bool)
         self._stored = np.zeros(cells)
         self._tolerance = np.full(cells, np.inf)
@@ -21,40 +20,32 @@ class FitWatch:
     def misfit(self) -> Floats:
         return np.sqrt(self._mean_square)
 
-    def observe(self, cells: Ints, owners: Ints, squared: Floats, interval_s: Floats) -> Ints:
-        """Take in each filter's squared misfit. A bank is judged by its best. Returns the cells to doubt."""
-        if len(owners) != len(cells):
-            best, intervals = np.full((2, len(self._doubted)), np.inf)
-            np.minimum.at(best, owners, squared)
-            intervals[owners] = interval_s
-            squared, interval_s = best[cells], intervals[cells]
-        else:
-            cells = owners
-        seconds = np.minimum(interval_s, tuning.MISFIT_TAU_S / tuning.MISFIT_SAMPLES)
+    def observe(self, cells: Ints, squared: Floats, interval_s: Floats, now: float) -> Ints:
+        """Take in each cell's squared misfit. Returns the cells whose state can no longer be believed."""
         mean = self._mean_square[cells]
-        mean += (np.minimum(squared, tuning.MISFIT_CAP**2) - mean) * seconds / tuning.MISFIT_TAU_S
+        mean += (squared - mean) * np.minimum(interval_s / tuning.MISFIT_TAU_S, 1 / tuning.MISFIT_SAMPLES)
         self._mean_square[cells] = mean
-        self._watched_s[cells] += seconds
         if mean.max() <= tuning.DOUBT_MISFIT**2:
             return cells[:0]
         doubted = cells[
-            (mean > tuning.DOUBT_MISFIT**2) & (self._watched_s[cells] >= self._next_doubt_s[cells])
+            (np.minimum(mean, squared) > tuning.DOUBT_MISFIT**2) & (now >= self._next_doubt[cells])
         ]
-        self._next_doubt_s[doubted] = self._watched_s[doubted] + tuning.DOUBT_EVERY_S
+        self._next_doubt[doubted] = now + tuning.DOUBT_EVERY_S
         self._doubted[doubted] = True
         return doubted
 
     def remember(self, cells: Ints, soc: Floats, variance: Floats) -> None:
         """Put a restored SoC on trial. One that was widened enough gives way with no misfit at all."""
-        self._stored[cells] = np.clip(soc, 0, 1)
+        self._stored[cells] = soc
         self._tolerance[cells] = np.maximum(3 * np.sqrt(variance), OVERTURNED_SOC)
 
     def forget(self, cells: Ints) -> None:
         self._mean_square[cells], self._tolerance[cells] = 0, np.inf
 
-    def take_doubted(self, soc: Floats) -> list[int]:
-        on_trial = (self._watched_s > 0) & (self._watched_s < TRIAL_S)
-        self._doubted |= on_trial & (np.abs(soc - self._stored) > self._tolerance)
+    def take_doubted(self, starting_soc: Floats, running_s: Floats) -> list[int]:
+        """`starting_soc` is today's estimate less what was counted in the `running_s` since the start."""
+        on_trial = (running_s > 0) & (running_s < TRIAL_S)
+        self._doubted |= on_trial & (np.abs(starting_soc - self._stored) > self._tolerance)
         cells = np.flatnonzero(self._doubted)
         self._doubted[cells], self._tolerance[cells] = False, np.inf
         return [int(cell) for cell in cells]

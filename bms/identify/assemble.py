@@ -8,38 +8,40 @@ from scipy.optimize import isotonic_regression
 
 from bms.arrays import Floats
 from bms.cell.capacitance import nominal_voltage
-from bms.cell.equations import hat_weights
+from bms.cell.equations import HYSTERESIS_RANGE, LINEAR_A, hat_weights
 from bms.cell.model import FORMAT_VERSION, CellModel
 from bms.errors import ModelError
-from bms.identify.model_error import ErrorCurves
-from bms.identify.regression import COARSE, FINE, Regression, Shape, Solution
-from bms.identify.rows import TAUS_S
+from bms.identify.grids import COARSE, FINE, LAG_ELEMENT, TAUS_S
+from bms.identify.regression import Regression
 from bms.identify.run import Run
+from bms.identify.search import Fit
 from bms.schema import parse
 
+# The curve runs on this far past the slow test's ends, so that the voltage pulls a drifting count back.
+BEYOND, MOST_BEYOND_V = 0.02, 0.5
 MIN_WINDOW = 0.05  # of the slow test's charge, between V_min and V_max
 VOLTAGE_MARGIN_V = 0.02  # the limits lie this far beyond the logs, so that repeating a test trips nothing
 LEAST_CURRENT_LIMIT_C = 0.5  # any lithium cell bears this, whatever the logs show
 COVERED = (0.002, 0.998)  # the quantiles of an element's current that count as identified
-RESISTANCE_STD, UNSEEN_RESISTANCE_STD = 0.2, 0.6  # with jumps inside the SoC range, and without
-UNSEEN_LOAD_ERROR = 0.3
+RESISTANCE_STD, UNSEEN_RESISTANCE_STD = 0.3, 1.5  # with jumps inside the SoC range, and without
+UNSEEN_LOAD_ERROR = 0.3  # without them, the fit's own error says nothing of a real load
 
 
 def assemble(
     name: str,
     runs: Sequence[Run],
     regression: Regression,
-    shape: Shape,
-    solution: Solution,
-    error: ErrorCurves,
-    v_min: float | None,
-    v_max: float | None,
-) -> tuple[CellModel, tuple[float, float]]:
+    fit: Fit,
+    window_v: tuple[float | None, float | None],
+) -> tuple[CellModel, float, float]:
     """The model, and where its SoC of 0 and 1 lie on the slow test's."""
+    shape, solution, error = fit.shape, fit.solution, fit.error
     curves = np.array([isotonic_regression(curve).x for curve in solution.v_qst])
     reference = hat_weights(runs[0].typical_temperature_c, regression.temperatures) @ curves
-    low, high = _window(reference, v_min, v_max)
-    soc = (FINE - low) / (high - low)
+    low, high = _window(reference, *window_v)
+    soc = (np.array([-BEYOND, *FINE, 1 + BEYOND]) - low) / (high - low)
+    run_off = np.minimum((curves[:, [3, -1]] - curves[:, [0, -4]]) / FINE[3] * BEYOND, MOST_BEYOND_V)
+    curves = np.column_stack([curves[:, 0] - run_off[:, 0], curves, curves[:, -1] + run_off[:, 1]])
     inside = regression.jumps.inside
     through = np.quantile(regression.rows.through_a, COVERED, axis=1).T
     data = {
@@ -49,12 +51,12 @@ def assemble(
         "v_min": np.interp(low, FINE, reference),
         "v_max": np.interp(high, FINE, reference),
         "nominal_voltage": nominal_voltage(FINE, reference),
-        "limits": _limits(runs, regression.capacity_ah),
+        "limits": _limits(runs, regression.capacity_ah, reference[0]),
         "soc": soc,
         "elements": [
             {
                 "tau_s": tau,
-                "saturation_a": None if amperes > 1e5 * regression.capacity_ah else amperes,
+                "saturation_a": None if amperes == LINEAR_A else amperes,
                 "identified_a": covered,
             }
             for tau, amperes, covered in zip(TAUS_S, regression.saturations_a(shape), through, strict=True)
@@ -62,22 +64,30 @@ def assemble(
         "tables": [
             {"temperature_c": temperature, "v_qst": curve, "hysteresis_v": gap, "resistance_ohm": ohms}
             for temperature, curve, gap, ohms in zip(
-                regression.temperatures, curves, solution.hysteresis_v, solution.resistance_ohm, strict=True
+                regression.temperatures,
+                curves,
+                _held(solution.hysteresis_v),
+                _held(solution.resistance_ohm),
+                strict=True,
             )
         ],
         "hysteresis_span": shape.hysteresis_span / (high - low),
+        "hysteresis_range": (np.array(HYSTERESIS_RANGE) - low) / (high - low),
         "lag_s": shape.lag_s,
-        "lag_element": shape.lag_element,
-        "rest_error_v": np.interp(FINE, COARSE, error.rest_v),
+        "lag_element": LAG_ELEMENT,
+        "rest_error_v": _held(np.interp(FINE, COARSE, error.rest_v)),
         "load_error": np.maximum(
-            np.interp(FINE, COARSE, error.load_share), 0 if inside else UNSEEN_LOAD_ERROR
+            _held(np.interp(FINE, COARSE, error.load_share)), 0 if inside else UNSEEN_LOAD_ERROR
         ),
         "resistance_std": RESISTANCE_STD if inside else UNSEEN_RESISTANCE_STD,
     }
-    return parse(CellModel, _rounded(data), f"{runs[0].log.name} gives no usable model", ModelError), (
-        low,
-        high,
-    )
+    model = parse(CellModel, _rounded(data), f"{runs[0].log.name} gives no usable model", ModelError)
+    return model, low, high
+
+
+def _held(table: Floats) -> Floats:
+    """With its end values once more, for the points beyond the slow test."""
+    return np.concatenate([table[..., :1], table, table[..., -1:]], axis=-1)
 
 
 def _window(v_qst: Floats, v_min: float | None, v_max: float | None) -> tuple[float, float]:
@@ -91,14 +101,14 @@ def _window(v_qst: Floats, v_min: float | None, v_max: float | None) -> tuple[fl
     return low, high
 
 
-def _limits(runs: Sequence[Run], capacity_ah: float) -> dict[str, float]:
+def _limits(runs: Sequence[Run], capacity_ah: float, empty_v: float) -> dict[str, float]:
     """What the cell is known to have borne. Voltages come from the slow test, where no pulse overshoots."""
     current = np.concatenate([run.log.current_a for run in runs])
     # The middle of three neighbours, so that one stray reading sets no limit.
     voltage = np.median(np.lib.stride_tricks.sliding_window_view(runs[0].voltage, 3), axis=1)
     least_a = LEAST_CURRENT_LIMIT_C * capacity_ah
     return {
-        "cell_voltage_min": round(voltage.min() - VOLTAGE_MARGIN_V, 2),
+        "cell_voltage_min": round(min(voltage.min(), empty_v) - VOLTAGE_MARGIN_V, 2),
         "cell_voltage_max": round(voltage.max() + VOLTAGE_MARGIN_V, 2),
         "charge_current_max": max(current.max(), least_a),
         "discharge_current_max": max(-current.min(), least_a),

@@ -14,6 +14,7 @@ MIN_STEP_C = 0.01  # smaller steps drown in the voltage's resolution
 MAX_STEP_S = 120.0  # a step logged more coarsely is no jump
 INNER_SOC = (0.1, 0.95)  # outside it, the quasi-static voltage moves too fast to tell from a jump
 MIN_INNER_JUMPS = 6
+END_SHARE = 0.5  # of a jump at the ends that is left mid-range
 SATURATIONS_C = (LINEAR_A, 32.0, 16.0, 8.0, 4.0, 2.0, 1.0)
 MIN_GAIN = 0.03  # of the misfit, that a bend must remove to be believed
 
@@ -37,13 +38,16 @@ def fit_jumps(runs: Sequence[Run], capacity_ah: float) -> Jumps:
     ratios = jump / (after - before)
     if np.average(np.sign(ratios), weights=np.abs(after - before)) <= 0:
         raise ModelError(
-            f"{names}: the voltage does not jump with the current. Check the current's sign (positive must "
-            "charge), and that both were measured at the same time."
+            f"{names}: the voltage does not jump with the current. Check the current's sign (positive "
+            "must charge), and that both were measured at the same time."
         )
     inner = (soc > INNER_SOC[0]) & (soc < INNER_SOC[1])
     if inner.sum() < MIN_INNER_JUMPS:
         # At the ends every jump is too large, so the small ones are nearest the truth.
-        return Jumps(len(jump), False, float(np.quantile(ratios[ratios > 0], 0.1)), None)
+        order = np.argsort(ratios)[np.count_nonzero(ratios <= 0) :]
+        weight = np.cumsum((after - before)[order] ** 2)
+        low = ratios[order[np.searchsorted(weight, weight[-1] / 4)]]
+        return Jumps(len(jump), False, float(low) * END_SHARE, None)
 
     before, after, jump, group = before[inner], after[inner], jump[inner], group[inner].astype(int)
     best = (np.inf, 0.0, LINEAR_A)

@@ -6,10 +6,11 @@ import numpy as np
 
 from bms.arrays import Floats, Ints
 from bms.cell import equations
+from bms.identify.grids import TAUS_S
 from bms.identify.run import Run
 
-TAUS_S = (0.0, 4.0, 30.0, 200.0, 1500.0)  # the resistor, then RC groups that span a drive's time scales
 ROWS_PER_LOG = 3000
+COUNT_ERROR = 0.004  # SoC by which a row may be misplaced: at a knee that is a large voltage
 LONGEST_ROW_S = 60.0  # a gap must not outweigh the rows around it
 # Rows are drawn by these shares of the charge that flows, the time that passes and the current's steps.
 CHARGE_SHARE, TIME_SHARE, STEP_SHARE = 0.5, 0.35, 0.15
@@ -22,22 +23,29 @@ class Rows:
         self._picks = [_pick(run, capacity_ah) for run in runs]
         self._branches: dict[float, Floats] = {}
         self.reference_temperature_c = runs[0].typical_temperature_c
+        source = np.repeat(np.arange(len(runs)), ROWS_PER_LOG)
+        self.dynamic = [1.0 * (source == number) for number, run in enumerate(runs) if not run.slow_test]
         self.soc = self._gather([run.soc for run in runs])
         self.voltage = self._gather([run.voltage for run in runs])
         self.temperature_c = self._gather([run.temperature_c for run in runs])
-        self.through_a = np.array(
-            [
-                self._gather(
-                    [equations.element_current(run.log.time_s, run.log.current_a, tau) for run in runs]
-                )
-                for tau in TAUS_S
-            ]
+        self._curve = runs[0].discharge_curve()
+        self.shift_v = COUNT_ERROR * self.slope(self.soc, COUNT_ERROR)
+        self.through_a = np.array([self._through(tau) for tau in TAUS_S])
+
+    def slope(self, soc: Floats, reach: float) -> Floats:
+        """Volts for each unit of SoC, along the reference's slow discharge."""
+        return np.asarray(np.interp(soc + reach, *self._curve) - np.interp(soc - reach, *self._curve)) / (
+            2 * reach
         )
 
     def branch(self, span: float) -> Floats:
         if span not in self._branches:
             self._branches[span] = self._gather([equations.branch(run.soc, span) for run in self._runs])
         return self._branches[span]
+
+    def _through(self, tau_s: float) -> Floats:
+        logs = [run.log for run in self._runs]
+        return self._gather([equations.element_current(log.time_s, log.current_a, tau_s) for log in logs])
 
     def _gather(self, columns: Sequence[Floats]) -> Floats:
         return np.concatenate([column[rows] for column, rows in zip(columns, self._picks, strict=True)])
@@ -49,4 +57,4 @@ def _pick(run: Run, capacity_ah: float) -> Ints:
     steps = np.abs(np.diff(run.log.current_a)) / capacity_ah
     density = CHARGE_SHARE * charge / max(charge.sum(), 1e-9) + TIME_SHARE * time / max(time.sum(), 1e-9)
     total = np.cumsum(density + STEP_SHARE * steps / max(steps.sum(), LEAST_STEPS_C))
-    return np.searchsorted(total, (np.arange(ROWS_PER_LOG) + 0.5) / ROWS_PER_LOG * total[-1]) + 1
+    return np.asarray(np.searchsorted(total, (np.arange(ROWS_PER_LOG) + 0.5) / ROWS_PER_LOG * total[-1]) + 1)

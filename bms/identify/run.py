@@ -18,7 +18,9 @@ SAME_TEMPERATURE_K = 8.0  # logs closer than this share a table
 MAX_OVERRUN = 0.25  # of the capacity, that a log may go past the slow test's ends
 PLACING_TAUS_S = (0.0, 30.0, 600.0)  # enough polarisation to tell where a log lies
 PLACING_ROWS = 2000
-FULL_BENEFIT = 2.0  # a log is taken to reach full unless another place fits this many times better
+RESTED_C = 0.05  # a cell whose present and recent currents are below this shows its SoC
+NEARLY_FULL = 0.99  # a rested voltage above the curve at this SoC shows a full cell
+FULL_BENEFIT = 2.0  # failing that, a log reaches full unless another place fits this many times better
 
 
 @dataclass(frozen=True)
@@ -37,26 +39,32 @@ class Run:
         """The mean over the charge that flowed."""
         return float(np.average(self.temperature_c[1:], weights=np.abs(np.diff(self.soc)) + 1e-12))
 
+    def discharge_curve(self) -> tuple[Floats, Floats]:
+        """SoC, rising, and the voltage along the slow discharge."""
+        assert self.slow_test
+        leg = slice(self.slow_test.empty, self.slow_test.full, -1)
+        return np.maximum.accumulate(self.soc[leg]), self.voltage[leg]
 
-def prepare(logs: Sequence[Log]) -> tuple[list[Run], float]:
-    """The runs, with the reference first, and the reference's capacity in Ah."""
+
+def prepare(logs: Sequence[Log], floor: float = 0.0) -> tuple[list[Run], float]:
+    """The runs, with the reference first, and the capacity in Ah if its discharge ends at SoC `floor`."""
     cleaned = [_clean(log) for log in logs]
     tests = [find_slow_test(log) for log in cleaned]
     largest_ah = max((test.discharged_ah for test in tests if test), default=0.0)
     if not largest_ah:
         raise ModelError(
-            f"{', '.join(log.name for log in logs)}: there is no slow discharge. Add a log that goes from full to "
-            f"empty in {1 / SLOWEST_RATE_C:.0f} hours or more, such as the one from `bms cycle identify`."
+            f"{', '.join(log.name for log in logs)}: there is no slow discharge. Add a log that goes from "
+            f"full to empty in {1 / SLOWEST_RATE_C:.0f} hours or more, as `bms cycle identify` records."
         )
+    whole = [test if test and test.discharged_ah > WHOLE_SHARE * largest_ah else None for test in tests]
+    # Until the capacity is known, a run's SoC is its count in Ah.
     runs = [
         Run(log, charge_ah(log.time_s, log.current_a), known_temperature(log), test)
-        if test and test.discharged_ah > WHOLE_SHARE * largest_ah
-        else Run(log, charge_ah(log.time_s, log.current_a), known_temperature(log), None)
-        for log, test in zip(cleaned, tests, strict=True)
+        for log, test in zip(cleaned, whole, strict=True)
     ]
     runs.sort(key=_rank)
     assert runs[0].slow_test
-    capacity_ah = runs[0].slow_test.discharged_ah
+    capacity_ah = runs[0].slow_test.discharged_ah / (1 - floor)
     placed: list[Run] = []
     for run in runs:
         if run.slow_test:
@@ -90,8 +98,8 @@ def _clean(log: Log) -> Log:
     good = (voltage > PLAUSIBLE_VOLTAGE_V[0]) & (voltage < PLAUSIBLE_VOLTAGE_V[1])
     if good.sum() < MIN_ROWS:
         raise ModelError(
-            f"{log.name}: only {good.sum()} rows have a lithium cell's voltage, and a model needs {MIN_ROWS}. "
-            "Give a longer log, of one cell's voltage in volts."
+            f"{log.name}: only {good.sum()} rows have a lithium cell's voltage, and a model needs "
+            f"{MIN_ROWS}. Give a longer log, of one cell's voltage in volts."
         )
     bridged = np.interp(log.time_s, log.time_s[good], voltage[good])
     return replace(log, current_a=known_current(log), voltages=np.where(good, voltage, bridged)[:, None])
@@ -106,9 +114,7 @@ def _place(log: Log, reference: Run, capacity_ah: float) -> Floats:
             f"{log.name}: moves {span * capacity_ah:.3g} Ah, but the slow test in {reference.log.name} only "
             f"{capacity_ah:.3g} Ah. Give logs of one cell, and a slow test that goes from full to empty."
         )
-    assert reference.slow_test
-    leg = slice(reference.slow_test.empty, reference.slow_test.full, -1)
-    curve = np.maximum.accumulate(reference.soc[leg]), reference.voltage[leg]
+    curve = reference.discharge_curve()
     rows = slice(None, None, len(count) // PLACING_ROWS + 1)
     loads = np.column_stack([element_current(log.time_s, log.current_a, tau)[rows] for tau in PLACING_TAUS_S])
     tops = np.linspace(1, min(span, 1), 201)
@@ -122,4 +128,8 @@ def _place(log: Log, reference: Run, capacity_ah: float) -> Floats:
         )
     misfit = np.mean(np.abs(unexplained - loads @ ohms), axis=0)
     misfit[0] /= FULL_BENEFIT
+    rested = np.abs(loads).max(axis=1) < RESTED_C * capacity_ah
+    at_top = rested & (count[rows] > count.max() - (1 - NEARLY_FULL))
+    if (log.voltages[rows, 0][at_top] > np.interp(NEARLY_FULL, *curve)).any():
+        misfit[0] = 0
     return np.asarray(tops[np.argmin(misfit)] + count - count.max())

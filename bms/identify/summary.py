@@ -9,8 +9,8 @@ def summary(found: Identification) -> str:
     model, jumps = found.model, found.jumps
     bend = f"bending from {jumps.saturation_a:.3g} A" if jumps.saturation_a else "linear"
     lines = [
-        f"{model.name}: capacity (delta Q) {model.capacity_ah:.4g} Ah between V_min {model.v_min:.3f} V and V_max "
-        f"{model.v_max:.3f} V; nominal voltage {model.nominal_voltage:.3f} V",
+        f"{model.name}: capacity (delta Q) {model.capacity_ah:.4g} Ah between V_min {model.v_min:.3f} V "
+        f"and V_max {model.v_max:.3f} V; nominal voltage {model.nominal_voltage:.3f} V",
         f"V_ist: {bend}, from {jumps.count} jumps"
         + ("" if jumps.inside else ", all at the ends of the range"),
         "At half charge, resistance in milliohms by time constant, and hysteresis:",
@@ -27,8 +27,9 @@ def summary(found: Identification) -> str:
         lines.append(f"{1000 * fit.rms_v:7.1f} mV RMS  {fit.run.log.name} ({kind}, {reach})")
     limits = model.limits
     lines.append(
-        f"Limits, from what the logs show; check them against the data sheet: {limits.cell_voltage_min:g} to "
-        f"{limits.cell_voltage_max:g} V, {limits.charge_current_max:.3g} A in, {limits.discharge_current_max:.3g} A out"
+        f"Limits, from what the logs show; check them against the data sheet: "
+        f"{limits.cell_voltage_min:g} to {limits.cell_voltage_max:g} V, "
+        f"{limits.charge_current_max:.3g} A in, {limits.discharge_current_max:.3g} A out"
     )
     lines += [f"The most useful further test: {text}" for text in found.advice[:1]]
     return "\n".join(lines)
