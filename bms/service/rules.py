@@ -103,7 +103,7 @@ def check_stale(alarms: Alarms, readings: Readings, stale: Bools, problems: list
     def describe() -> str:
         kinds = {"voltage": not readings.cells_fresh.all(), "current": flags[-2], "temperature": flags[-1]}
         missing = " or ".join(kind for kind, lacking in kinds.items() if lacking)
-        cause = f"no fresh {missing}" if missing else "the readings are too far out to be used"
+        cause = f"no fresh {missing}" if missing else "the estimator cannot use the readings"
         return "; ".join([cause, *problems])
 
     # Staleness is a delay already.

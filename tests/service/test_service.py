@@ -87,7 +87,7 @@ async def test_one_packs_failures_never_touch_another(tmp_path, monkeypatch):
     serve, broken = Scheduler.serve, [True]
 
     def failing(self, now):
-        if broken and self.store.cells == 3:
+        if broken and len(self.soc(now)[0]) == 3:
             raise FloatingPointError("a bug")
         serve(self, now)
 
@@ -109,7 +109,7 @@ async def test_one_packs_failures_never_touch_another(tmp_path, monkeypatch):
         broken.clear()
         await until(lambda: not service.packs["estimator"].state.alarms)
         assert service.packs["estimator"].state.soc is not None
-    assert not any(state.stale or state.alarms or state.scheduler.overruns for state in good)
+    assert {(state.stale, *state.alarms, state.scheduler.overruns) for state in good} == {(False, 0)}
 
 
 async def test_what_a_hook_raises_ends_the_wait_and_leaves_no_task(tmp_path):
