@@ -14,7 +14,7 @@ from bms.report.readouts import HALF, SOC, curve, pulse_resistance_ohm, referenc
 from bms.report.thinning import binned
 
 MAX_LOGS_DRAWN = 10  # the table lists every log; more charts than this would go unread
-INNER = SOC[(SOC >= 0.1) & (SOC <= 0.9)]  # sets the scale of resistance, which soars at the ends
+INNER = SOC[(SOC >= 0.25) & (SOC <= 0.9)]  # sets the scale of resistance, which soars at the ends
 
 
 def identification_page(found: Identification) -> Page:
@@ -78,8 +78,8 @@ def _resistances(page: Page, found: Identification) -> None:
             elements.plot(100 * SOC, 1000 * curve(model, ohms), label=name)
         most_pulse = max(pulse_resistance_ohm(model, table, INNER).max() for table in model.tables)
         most_element = max(curve(model, ohms, INNER).max() for ohms in reference.resistance_ohm)
-        pulse.set(ylabel="Pulse resistance, mΩ", ylim=(0, 1500 * most_pulse))
-        elements.set(ylabel="Resistance, mΩ", ylim=(0, 1500 * most_element))
+        pulse.set(ylabel="Pulse resistance, mΩ", ylim=(0, 2000 * most_pulse))
+        elements.set(ylabel="Resistance, mΩ", ylim=(0, 2000 * most_element))
         for panel in (pulse, elements):
             panel.legend(loc="upper center", ncols=3)
     page.table(

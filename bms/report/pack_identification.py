@@ -19,7 +19,7 @@ def cells_page(cells: Sequence[Identification]) -> Page:
     page = Page("Pack identification", f"{cells[0].model.name.removesuffix('-cell1')}, {len(cells)} cells")
     _compare(page, cells, typical)
     page.heading(f"Cell {typical + 1} in full")
-    page.text("This is the cell of median capacity or, of several, the one with the widest voltage range.")
+    page.text("This is the cell of median capacity.")
     add_cell(page, cells[typical])
     return page
 
@@ -27,7 +27,7 @@ def cells_page(cells: Sequence[Identification]) -> Page:
 def _compare(page: Page, cells: Sequence[Identification], typical: int) -> None:
     columns = {
         "Capacity, Ah": ("{:.4g}", [cell.model.capacity_ah for cell in cells]),
-        "V_min, V": ("{:.3f}", [cell.model.v_min for cell in cells]),
+        "Lowest SoC tested, %": ("{:.1f}", [100 * max(cell.fits[0].run.soc.min(), 0) for cell in cells]),
         "V_max, V": ("{:.3f}", [cell.model.v_max for cell in cells]),
         "Worst log, mV RMS": ("{:.1f}", [1000 * max(fit.rms_v for fit in cell.fits) for cell in cells]),
     }
@@ -37,9 +37,8 @@ def _compare(page: Page, cells: Sequence[Identification], typical: int) -> None:
     ends = {name: [form.format(min(row)), form.format(max(row))] for name, (form, row) in columns.items()}
     page.facts({name: "–".join(dict.fromkeys(pair)) for name, pair in ends.items()})
     page.text(
-        "Cells in series pass the same charge, so each capacity is what that cell went through, between its "
-        "own V_min and V_max. The cell with the lowest V_min emptied first. To compare capacities, identify "
-        "with a --v-min and a --v-max that every cell reached."
+        "A slow test of cells in series ends when the first is empty. For the others, the charge that was "
+        "left and the curve below their lowest SoC are inferred from that cell, not measured."
     )
     with page.figure("Each cell's quasi-static curve, and its figures from the table below.", 5.6) as figure:
         curves, *panels = (figure.add_subplot(2, 3, place) for place in range(1, len(columns) + 2))

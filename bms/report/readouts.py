@@ -1,8 +1,6 @@
 """What a model predicts, by its own equations, for the measurements that a data sheet quotes."""
 
 from collections.abc import Sequence
-from math import isclose
-from statistics import median_high
 
 import numpy as np
 
@@ -15,20 +13,11 @@ from bms.logs.log import Log
 
 SOC = np.linspace(0, 1, 401)  # a model's own grid may reach beyond empty and full
 HALF = np.array([0.5])
-SAME_CAPACITY = 1e-3  # as a share: no slow test tells capacities closer than this apart
 
 
 def typical_cell(cells: Sequence[Identification]) -> int:
-    """The index of the cell of median capacity.
-
-    Cells in series often tie, having passed the same charge. The one that showed most of its curve then wins.
-    """
-    models = [cell.model for cell in cells]
-    median_ah = median_high(model.capacity_ah for model in models)
-    tied = [
-        n for n, model in enumerate(models) if isclose(model.capacity_ah, median_ah, rel_tol=SAME_CAPACITY)
-    ]
-    return max(tied, key=lambda n: models[n].v_max - models[n].v_min)
+    """The index of the cell of median capacity."""
+    return sorted(range(len(cells)), key=lambda index: cells[index].model.capacity_ah)[len(cells) // 2]
 
 
 def reference_table(found: Identification) -> Table:

@@ -34,12 +34,10 @@ def test_a_pack_gives_a_model_for_each_cell(commands):
     done = commands.works("identify two.csv --output m.json --report m.html")
     cells = [load_model(f"m-cell{number}.json") for number in (1, 2)]
     assert cells[0].fingerprint() != cells[1].fingerprint()
-    assert load_model("m.json") == min(
-        cells, key=lambda cell: cell.v_min
-    )  # the one that showed its whole curve
+    assert load_model("m.json") == max(cells, key=lambda cell: cell.capacity_ah)  # the upper of two middles
     assert "s resistance, mΩ</th>" not in Path("m.html").read_text()  # a slow test does not measure it
     assert "m-cell2.json" in done.out
-    assert all(f"<td>{cell.v_min:.3f}</td>" in Path("m.html").read_text() for cell in cells)
+    assert all(f"<td>{cell.capacity_ah:.4g}</td>" in Path("m.html").read_text() for cell in cells)
 
 
 def test_a_cell_s_file_replaces_neither_a_log_nor_the_report(commands):
