@@ -115,4 +115,4 @@ def show_errors(console: Console, trace: Trace, state: PackState) -> None:
     console.out(
         f"Mean RMS error {rms.mean():.2f}; worst error {worst.max():.2f}, in cell {worst.argmax() + 1}."
     )
-    console.out(f"The truth lay within two standard deviations {trace.coverage():.0%} of the time.")
+    console.out(f"The truth lay within two standard deviations {trace.coverage():.1%} of the time.")

@@ -20,7 +20,7 @@ def save_plot(trace: Trace, first_guess: float, path: Path) -> None:
     figure.suptitle(f"The paper's test on {trace.soc.shape[1]} simulated LFP cells")
     whole, drive = figure.subplots(3, 2, sharex="col", width_ratios=(3, 2), height_ratios=(1, 2, 2)).T
     drive_start_s = trace.time_s[-1] - DRIVE_S
-    _draw(whole, trace, trace.time_s >= 0, origin_s=0, unit_s=3600)
+    _draw(whole, trace, trace.time_s > 0, origin_s=0, unit_s=3600)
     _draw(drive, trace, trace.time_s >= drive_start_s, origin_s=drive_start_s, unit_s=60)
     whole[0].set(title="Discharge, rest, charge, rest, drive", ylabel="Current, A")
     whole[0].set_ylim(-SLOW_SPAN_A, SLOW_SPAN_A)

@@ -118,6 +118,8 @@ async def run_demo(broker: str | None, console: Console) -> Outcome:
         client = await asyncio.create_task(subscribe(stack))
         console.out(f"{CELLS} simulated LFP cells start full; the filter is told {FIRST_GUESS:.0%}.")
         console.out(f"Publishing bms/{PACK}/# to {service.broker_url}")
+        if service.page_url:
+            console.out(f"Live page: {service.page_url}")
         with live_display(console) as show:
             watching = asyncio.create_task(watcher.watch(client, show))
             stack.callback(watching.cancel)

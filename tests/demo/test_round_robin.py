@@ -8,8 +8,9 @@ from drivers.simulated.duty import Duty
 from drivers.simulated.plant import Plant
 
 CELLS, T_SLOT, SLOW_S, SLOW_SAMPLE_S = 18, 0.01, 36 * 3600, 60
-# Samples come faster than a round of 180 ms, so a cell that waits its turn misses almost half its voltages.
-SLOTS_PER_SAMPLE = 10
+# In the first cycle, where the curve is steepest, samples come faster than a round of 180 ms, so a cell that
+# waits its turn misses almost half its voltages. After it they come at 2 Hz, which halves this test's time.
+FAST_S, FAST_SLOTS_PER_SAMPLE, SLOTS_PER_SAMPLE = 600, 10, 50
 
 
 def read(plant):
@@ -31,12 +32,13 @@ def test_one_cell_per_10_ms_agrees_with_all_cells_at_once():
     apart, off = [], []
     for slot in range(round(3600 / T_SLOT)):
         now = slot * T_SLOT
-        if slot % SLOTS_PER_SAMPLE == 0:
+        slots_per_sample = FAST_SLOTS_PER_SAMPLE if now < FAST_S else SLOTS_PER_SAMPLE
+        if slot % slots_per_sample == 0:
             readings = read(plant)
             in_turn.record(now, *readings)
             at_once.record(now, *readings)
             at_once.serve(now)
-            duty.play(SLOTS_PER_SAMPLE * T_SLOT)
+            duty.play(slots_per_sample * T_SLOT)
         in_turn.serve(now)
         if slot % 100 == 0:
             soc = in_turn.estimate(now).cells.soc
