@@ -9,9 +9,8 @@ from bms.arrays import Bools, Floats
 from bms.cell.equations import charge_ah
 from bms.cell.model import CellModel
 from bms.estimator.replay import Track, cell_models, estimate
+from bms.estimator.tuning import POOR_MISFIT
 from bms.logs.log import Log
-
-MAX_MISFIT = 3.0  # RMS of the voltage's error in its own std; a model that fits gives 1 or less
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Estimation(Track):
     def warnings(self) -> list[str]:
         """Why the last estimate should not be trusted."""
         found = []
-        if (misfits := self.final.cells.misfit > MAX_MISFIT).any():
+        if (misfits := self.final.cells.misfit > POOR_MISFIT).any():
             found.append(
                 f"At the end of the log, the model does not fit the voltage of {_cells(misfits)}. "
                 "Check that it is the right model, and its capacity."

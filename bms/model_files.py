@@ -8,6 +8,7 @@ from bms.cell.model import FORMAT_VERSION, CellModel
 from bms.errors import ModelError
 from bms.schema import parse, suggest
 from bms.textfile import read_text
+from bms.whole_file import write_whole
 
 BUILTIN = Path(__file__).parent / "cell" / "builtin"
 MAX_MODEL_BYTES = 16_000_000
@@ -57,11 +58,4 @@ def save_model(model: CellModel, path: str | Path) -> None:
     text = re.sub(
         r"\[\n[-+\d.e,\s]*\]", lambda found: "".join(found[0].split()), model.model_dump_json(indent=1)
     )
-    draft = Path(f"{path}.part")
-    try:
-        draft.write_text(text + "\n", encoding="utf-8")
-        draft.replace(path)
-    except OSError as error:
-        raise ModelError(
-            f"{path}: cannot write the model ({error.strerror}). Choose another place."
-        ) from None
+    write_whole(Path(path), [text, "\n"])

@@ -16,6 +16,11 @@ from bms.cell.limits import Limits
 from bms.cell.model import CellModel
 from bms.model_files import BUILTIN, load_model, save_model
 
+GENERIC_WORST_V = 0.05  # a larger error at the lower knee is that one cell's, and would hide the knee
+GENERIC_EMPTY_STD = 0.025  # makers and testers disagree on how much is left below the knee
+GENERIC_LOAD_ERROR = 0.15
+GENERIC_RESISTANCE_STD = 3.0  # an energy cell has several times the resistance of a power cell of its size
+
 
 def limits(volts: tuple[float, float], charge_a: float, discharge_a: float) -> Limits:
     return Limits(
@@ -34,24 +39,19 @@ def identify(name: str, logs: Sequence[Path], description: str, cell_limits: Lim
     return model
 
 
-def generalise(
-    name: str, cell: CellModel, volts: tuple[float, float], ohm_factor: float, curve_error_v: float
-) -> None:
+def generalise(name: str, cell: CellModel, volts: tuple[float, float], curve_error_v: float) -> None:
     """One measured cell as a stand-in for its chemistry, at 1 Ah and with wide uncertainty."""
     data: dict[str, Any] = cell.scaled(1.0)
-    for table in data["tables"]:
-        table["resistance_ohm"] = [
-            [round(ohms * ohm_factor, 6) for ohms in row] for row in table["resistance_ohm"]
-        ]
     data |= {
         "name": name,
         "description": f"A stand-in for its chemistry, with wide uncertainty, based on: {cell.description}",
         "generic": True,
         "limits": limits(volts, 1.0, 2.0),
-        "rest_error_v": [max(error, curve_error_v) for error in cell.rest_error_v],
-        "load_error": [max(error, 0.25) for error in cell.load_error],
+        "rest_error_v": [min(max(error, curve_error_v), GENERIC_WORST_V) for error in cell.rest_error_v],
+        "load_error": [GENERIC_LOAD_ERROR] * len(cell.soc),
         "capacity_std": 0.1,
-        "resistance_std": 0.7,
+        "empty_std": GENERIC_EMPTY_STD,
+        "resistance_std": GENERIC_RESISTANCE_STD,
     }
     save_model(CellModel.model_validate(data), BUILTIN / f"{name}.json")
 
@@ -81,9 +81,8 @@ def measured(folder: Path) -> None:
         "Panasonic NCR18650PF (NCA), from tests by P. Kollmeyer, doi:10.17632/wykht8y7tg.1.",
         limits((2.5, 4.22), 3.0, 10.0),
     )
-    # The 26650 is a power cell: most LFP cells have several times its resistance for their capacity.
-    generalise("generic-lfp", lfp, (2.5, 3.65), ohm_factor=2.5, curve_error_v=0.008)
-    generalise("generic-nickel", nickel, (2.8, 4.22), ohm_factor=1.0, curve_error_v=0.025)
+    generalise("generic-lfp", lfp, (2.5, 3.65), curve_error_v=0.008)
+    generalise("generic-nickel", nickel, (2.8, 4.22), curve_error_v=0.025)
 
 
 if __name__ == "__main__":

@@ -64,7 +64,8 @@ class CellModel(Schema):
     rest_error_v: list[Volts]  # RMS error with no load, over the SoC grid
     load_error: list[Share]  # RMS error as a share of the polarisation, over the SoC grid
     capacity_std: Share = 0.05  # how far a cell may be from the model, as a share
-    resistance_std: Share = 0.2
+    resistance_std: Share = 0.3
+    empty_std: Share = 0.0  # SoC by which a cell's own empty may lie from the model's
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:

@@ -12,6 +12,7 @@ from bms.estimator import tuning
 
 KEPT_MOMENTS = 256  # how many samples a voltage may arrive behind the current
 GAP_INTERVALS = 5.0  # an interval is a gap once it is stale and this many times the one before
+MOST_CAPACITIES = 2.0  # no interval can move more, and to count more would cost the covariance its precision
 RECENT_TAU_S = 600.0  # the load in a gap is expected to be like that over this long before it
 
 # A moment is a list: these four, then each element's current, then the std of what that is missing.
@@ -95,12 +96,13 @@ class CurrentHistory:
     ) -> Moment:
         seconds = time - last[TIME]
         hours = seconds / SECONDS_PER_HOUR
+        most_ah = MOST_CAPACITIES * self._capacity_ah
         kept = [math.exp(-seconds / tau) for tau in self._taus_s]
         through, doubts = last[THROUGH + 1 : THROUGH + 1 + len(kept)], last[THROUGH + 2 + len(kept) :]
         return [
             time,
             last[COUNTED_S] + seconds,
-            last[CHARGE_AH] + current * hours,
+            last[CHARGE_AH] + min(max(current * hours, -most_ah), most_ah),
             last[VARIANCE_AH2] + min(abs(std_a) * hours, self._capacity_ah) ** 2,
             current,
             *[current + keep * (amperes - current) for keep, amperes in zip(kept, through, strict=True)],

@@ -33,7 +33,8 @@ def expect(
     place = filters[SOC] + constants[ORIGIN]
     rest_error, load_error, ohms = curves.at(place)
     drops = ohms * saturate(through_a, saturation)
-    fast, slow = drops[: curves.fast].sum(axis=0), drops[curves.fast :].sum(axis=0)
+    fast = drops[: curves.fast].sum(axis=0)
+    drops[: curves.fast] *= filters[RESISTANCE]
 
     # The slope is taken across the uncertainty of SoC: at a point it could be anything on a plateau.
     std = np.sqrt(variances(filters)[SOC] + tuning.CURVE_SHIFT**2)
@@ -56,7 +57,7 @@ def expect(
     # Resistance learns only from a drop that stands clear of the error at rest.
     squared = fast * fast
     jacobian[RESISTANCE] = fast * squared / (squared + tuning.CLEAR_DROP_STD**2 * rest_variance)
-    voltage = v_qst[1] + bend + slow + fast * filters[RESISTANCE]
+    voltage = v_qst[1] + bend + drops.sum(axis=0)
     voltage += jacobian[REST_ERROR] * filters[REST_ERROR] + load_std * filters[LOAD_ERROR]
 
     curve_variance = rest_variance + 2 * bend * bend

@@ -18,26 +18,27 @@ WEAKEST_MARGIN_STD = 2.0  # the weakest cell is named once it is this far below 
 _ENERGY_POINTS = (np.arange(12)[:, None] + 0.5) / 12
 
 
-def reported_soc(mean: Floats, variance: Floats, misfit: Floats) -> tuple[Floats, Floats]:
-    """SoC between 0 and 1, and its std. The filter's own is only as good as the model's fit."""
-    std = np.sqrt(variance + tuning.DEFINITION_STD**2) * np.maximum(misfit / tuning.TRUSTED_MISFIT, 1)
-    return np.minimum(np.maximum(mean, 0), 1), np.minimum(std, WIDEST_STD)
-
-
 class PackView:
     def __init__(self, models: Sequence[CellModel], curves: Curves) -> None:
         self._curves = curves
+        self._empty_std = np.array([model.empty_std for model in models])
         self._limits = CurrentLimits(models, curves)
         # A 1C pulse. The curves are at room temperature until the first sample.
         loads = saturate(np.outer(1 - kept_over_pulse(curves), curves.capacity_ah), curves.saturation_a)
         ohms = curves.at(curves.origin + 0.5)[2] * loads / curves.capacity_ah
         self._fast_ohm, self._slow_ohm = ohms[: curves.fast].sum(axis=0), ohms[curves.fast :].sum(axis=0)
 
+    def soc(self, mean: Floats, variance: Floats, misfit: Floats) -> tuple[Floats, Floats]:
+        """SoC between 0 and 1, and its std. The filter's own is only as good as the model and its fit."""
+        soc = np.minimum(np.maximum(mean, 0), 1)
+        std = np.sqrt(variance + tuning.DEFINITION_STD**2 + (self._empty_std * (1 - soc)) ** 2)
+        return soc, np.minimum(std * np.maximum(misfit / tuning.TRUSTED_MISFIT, 1), WIDEST_STD)
+
     def estimate(
         self, mean: Floats, variance: Floats, through_a: Floats, misfit: Floats, stale: Bools
     ) -> PackEstimate:
         curves, std = self._curves, np.sqrt(variance)
-        soc, soc_std = reported_soc(mean[SOC], variance[SOC], misfit)
+        soc, soc_std = self.soc(mean[SOC], variance[SOC], misfit)
         std[SOC] = soc_std
         capacity = curves.capacity_ah / mean[GAIN]
         cells = CellEstimates(
@@ -45,7 +46,7 @@ class PackView:
             soc_std=soc_std,
             v_qst=curves.v_qst(curves.origin + mean[SOC], mean[BRANCH])[0],
             capacity_ah=capacity,
-            capacity_std_ah=capacity * std[GAIN] / mean[GAIN],
+            capacity_std_ah=capacity * np.hypot(std[GAIN] / mean[GAIN], self._empty_std),
             resistance_ohm=self._fast_ohm * mean[RESISTANCE] + self._slow_ohm,
             resistance_std_ohm=self._fast_ohm * std[RESISTANCE],
             misfit=misfit,

@@ -12,6 +12,7 @@ from bms.estimator.registers import GAIN, RESISTANCE, SOC
 
 PULSE_S = 10.0
 MARGIN_STD = 2.0  # SoC and resistance are taken this far on their worse side
+SURFACE_LEAD = 6.0  # in so short a pulse only the particles' skin gives or takes charge
 HALVINGS = 8  # of the search: to 0.4 % of the cell's current limit
 _SIGN = np.array([[1.0], [-1.0]])  # charge, discharge
 
@@ -29,6 +30,7 @@ class CurrentLimits:
         self._current = np.min(
             [(limit.charge_current_max, limit.discharge_current_max) for limit in limits], axis=0
         )
+        self._ends = curves.origin + np.array([[1], [0]])
         self._hottest_c = min(limit.temperature_max for limit in limits)
         self._coldest_c = np.max(
             [(limit.charge_temperature_min, limit.temperature_min) for limit in limits], axis=0
@@ -41,7 +43,7 @@ class CurrentLimits:
         place = curves.origin + np.clip(mean[SOC] + _SIGN * MARGIN_STD * std[SOC], 0, 1)
         ohms = curves.at(place)[2]
         ohms[: curves.fast] *= mean[RESISTANCE] + MARGIN_STD * std[RESISTANCE]
-        soc_per_a = PULSE_S / SECONDS_PER_HOUR * mean[GAIN] / curves.capacity_ah
+        soc_per_a = SURFACE_LEAD * PULSE_S / SECONDS_PER_HOUR * mean[GAIN] / curves.capacity_ah
 
         def is_borne(amperes: Floats) -> Floats:
             current = _SIGN * amperes[:, None]
@@ -49,7 +51,8 @@ class CurrentLimits:
             surface = place + soc_per_a * current + (curves.lag[:, None] * through).sum(axis=0)
             voltage = curves.v_qst(surface, _SIGN)[0]
             voltage += (ohms * saturate(through, curves.saturation_a[:, None])).sum(axis=0)
-            return np.asarray((_SIGN * (self._voltage - voltage)).min(axis=1) >= 0)
+            room = np.minimum(_SIGN * (self._voltage - voltage), _SIGN * (self._ends - surface))
+            return np.asarray(room.min(axis=1) >= 0)
 
         borne = self._current * is_borne(self._current)
         if not borne.all():

@@ -18,7 +18,7 @@ from bms.estimator.estimate import PackEstimate
 from bms.estimator.history import CHARGE_AH, THROUGH, TIME, CurrentHistory
 from bms.estimator.latch import Latch
 from bms.estimator.measurement import expect
-from bms.estimator.pack import PackView, reported_soc
+from bms.estimator.pack import PackView
 from bms.estimator.registers import BRANCH, SOC, RegisterStore, merged, variances
 from bms.estimator.watch import FitWatch
 
@@ -41,12 +41,13 @@ class Scheduler:
         self.store = RegisterStore(cells)
         self._constants = Constants(models)
         self._curves = self._constants.curves
-        self._history = CurrentHistory(self._curves.taus_s, models[0].capacity_ah, stale_after_s)
+        capacity_ah = float(self._curves.capacity_ah.max())
+        self._history = CurrentHistory(self._curves.taus_s, capacity_ah, stale_after_s)
         self._latch = Latch(cells, len(self._curves.taus_s))
         self._view = PackView(models, self._curves)
         self._watch = FitWatch(cells)
         self._stale_after_s = stale_after_s
-        self._absurd_a = ABSURD_CURRENT_C * self._curves.capacity_ah.max()
+        self._absurd_a = ABSURD_CURRENT_C * capacity_ah
         self._temperature_time = -math.inf
         self._first_time = math.inf
 
@@ -99,7 +100,7 @@ class Scheduler:
     def soc(self, now: float) -> tuple[Floats, Floats]:
         """Each cell's SoC and its std, as of its last turn."""
         mean, variance = self.store.moments(SOC + 1)
-        return reported_soc(mean[SOC], variance[SOC] + self._unseen_variance(now), self._watch.misfit())
+        return self._view.soc(mean[SOC], variance[SOC] + self._unseen_variance(now), self._watch.misfit())
 
     def estimate(self, now: float) -> PackEstimate:
         mean, variance = self.store.moments()
@@ -142,7 +143,7 @@ class Scheduler:
 
     def _unseen_variance(self, now: float) -> Floats:
         unseen = self._history.unseen_ah(now) / self._curves.capacity_ah
-        return np.square(np.minimum(unseen, tuning.NO_GUESS_STD), dtype=float)
+        return np.asarray(np.minimum(unseen, tuning.NO_GUESS_STD) ** 2)
 
     def _start(self, cells: Ints, singles: Floats) -> None:
         """Store one filter for each cell, or a bank where one is too wide."""

@@ -65,6 +65,7 @@ MISFIT_TAU_S = 120.0
 MISFIT_SAMPLES = 12  # the mean takes in at least this many, so that a glitch is no contradiction
 MISFIT_CAP = 8.0  # what one sample can count for
 TRUSTED_MISFIT = 2.0  # beyond this, the reported std grows in proportion
+POOR_MISFIT = 3.0  # beyond this, the user is told that the model does not fit
 DOUBT_MISFIT = 4.5  # beyond this, the cell's SoC is only a guess again
 DOUBT_EVERY_S = 180.0  # a new bank gets this long to settle
 

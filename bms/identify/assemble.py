@@ -20,6 +20,7 @@ from bms.schema import parse
 # The curve runs on this far past the slow test's ends, so that the voltage pulls a drifting count back.
 BEYOND, MOST_BEYOND_V = 0.02, 0.5
 MIN_WINDOW = 0.05  # of the slow test's charge, between V_min and V_max
+WINDOW_SLACK_V = 0.001  # the ends are printed to this
 VOLTAGE_MARGIN_V = 0.02  # the limits lie this far beyond the logs, so that repeating a test trips nothing
 LEAST_CURRENT_LIMIT_C = 0.5  # any lithium cell bears this, whatever the logs show
 COVERED = (0.002, 0.998)  # the quantiles of an element's current that count as identified
@@ -91,6 +92,12 @@ def _held(table: Floats) -> Floats:
 
 
 def _window(v_qst: Floats, v_min: float | None, v_max: float | None) -> tuple[float, float]:
+    for name, volts in (("V_min", v_min), ("V_max", v_max)):
+        if volts is not None and not v_qst[0] - WINDOW_SLACK_V <= volts <= v_qst[-1] + WINDOW_SLACK_V:
+            raise ModelError(
+                f"{name} = {volts:g} V lies outside the slow test, which runs from {v_qst[0]:.3f} V to "
+                f"{v_qst[-1]:.3f} V at rest. Choose a voltage between those, or leave it out."
+            )
     low = 0.0 if v_min is None else float(np.interp(v_min, v_qst, FINE))
     high = 1.0 if v_max is None else float(np.interp(v_max, v_qst, FINE))
     if not high - low > MIN_WINDOW:

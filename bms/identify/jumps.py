@@ -38,8 +38,8 @@ def fit_jumps(runs: Sequence[Run], capacity_ah: float) -> Jumps:
     ratios = jump / (after - before)
     if np.average(np.sign(ratios), weights=np.abs(after - before)) <= 0:
         raise ModelError(
-            f"{names}: the voltage does not jump with the current. Check the current's sign (positive "
-            "must charge), and that both were measured at the same time."
+            f"{names}: the voltage does not jump with the current, so its sign looks flipped. Positive "
+            "current must charge, and each row's voltage and current must be measured together."
         )
     inner = (soc > INNER_SOC[0]) & (soc < INNER_SOC[1])
     if inner.sum() < MIN_INNER_JUMPS:
@@ -61,7 +61,7 @@ def fit_jumps(runs: Sequence[Run], capacity_ah: float) -> Jumps:
 
 
 def _steps(run: Run, number: int, capacity_ah: float) -> Floats:
-    """Current before and after, jump at room temperature, SoC, and a group within which resistance is even."""
+    """Current before and after, jump at room temperature, SoC, and a group of like resistance."""
     log = run.log
     large = np.abs(np.diff(log.current_a)) > MIN_STEP_C * capacity_ah
     rows = np.flatnonzero(large & (np.diff(log.time_s) <= MAX_STEP_S)) + 1

@@ -9,6 +9,7 @@ import numpy as np
 
 from bms.arrays import Bools
 from bms.estimator.estimate import PackEstimate
+from bms.estimator.tuning import POOR_MISFIT, TRUSTED_MISFIT
 from bms.service.alarms import Alarms
 from bms.service.config import PackConfig
 from bms.service.readings import Readings
@@ -20,7 +21,6 @@ TEMPERATURE_BAND_C = 2.0  # two steps of the coarsest boards
 SOC_BAND = 0.03  # more than the estimate wanders at rest
 IMBALANCE_BAND = 0.2  # of the threshold
 CHARGING_SHARE = 0.01  # of the charge limit; less than this is a sensor's offset
-MISFIT_RAISE, MISFIT_CLEAR = 3.0, 2.0  # innovation RMS in its own std; a fitting model gives 1 or less
 MISFIT_DELAY_S = 60.0  # one hard pulse says little about a cell
 OVERRUNS_RAISE, OVERRUNS_CLEAR = 0.2, 0.05  # share of slots; a busy machine misses a few without harm
 OVERRUNS_DELAY_S = 5.0  # longer than another program's start
@@ -133,8 +133,8 @@ def check_estimate(
     alarms.watch(
         "model_misfit",
         now,
-        misfit > MISFIT_RAISE,
-        misfit < MISFIT_CLEAR,
+        misfit > POOR_MISFIT,
+        misfit < TRUSTED_MISFIT,
         lambda: "the voltage does not follow the model; check the cell, its connections and the model",
         delay_s=MISFIT_DELAY_S,
         cells=pack.cells,
