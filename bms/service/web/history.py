@@ -2,9 +2,11 @@
 
 import json
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from bms.arrays import Floats
 from bms.hardware import Sample
 from bms.service.state import PackState
 
@@ -15,6 +17,19 @@ _TIME, _SOC, _STD, _V_MIN, _V_MAX, _A_MIN, _A_MAX, _A_SUM, _A_COUNT = range(9)
 _LEAST, _MOST, _LATEST = [_V_MIN, _A_MIN], [_V_MAX, _A_MAX], [_TIME, _SOC, _STD]
 
 
+@dataclass(slots=True)
+class _Currents:
+    least: float = math.inf
+    most: float = -math.inf
+    total: float = 0.0
+    count: int = 0
+
+    def add(self, amperes: float) -> None:
+        self.least, self.most = min(self.least, amperes), max(self.most, amperes)
+        self.total += amperes
+        self.count += 1
+
+
 class History:
     """Each point holds the latest SoC of its stretch of time, and the extremes of voltage and current."""
 
@@ -23,17 +38,15 @@ class History:
         self._points = np.full((len(SPANS_S), POINTS, _A_COUNT + 1), np.nan)
         self._newest = np.full(len(SPANS_S), -1)
         self._now = 0.0
-        self._forget_samples()
+        self._currents = _Currents()  # since the last state
 
     def add_sample(self, sample: Sample) -> None:
         """States come too seldom to catch a pulse, so the current is taken from every sample."""
-        if (amperes := sample.current) is not None:
-            self._least_a, self._most_a = min(self._least_a, amperes), max(self._most_a, amperes)
-            self._sum_a += amperes
-            self._samples += 1
+        if sample.current is not None:
+            self._currents.add(sample.current)
 
     def add_state(self, state: PackState) -> None:
-        row = self._row(state)
+        row = self._take_row(state)
         self._now, spans = state.elapsed_s, np.arange(len(SPANS_S))
         stretches = (self._now // self._steps_s).astype(int)
         places = stretches % POINTS
@@ -57,19 +70,11 @@ class History:
         }
         return json.dumps({"span_s": span_s, "now_s": self._now} | columns, separators=(",", ":")).encode()
 
-    def _row(self, state: PackState) -> np.ndarray:
-        if not self._samples and state.current is not None:  # a slow source, whose reading still holds
-            self.add_sample(Sample(state.elapsed_s, current=state.current))
+    def _take_row(self, state: PackState) -> Floats:
+        currents, self._currents = self._currents, _Currents()
+        if not currents.count and state.current is not None:  # a slow source, whose reading still holds
+            currents.add(state.current)
         soc = (None, None) if state.stale else (state.soc, state.soc_std)
         volts = [cell.voltage for cell in state.cells if cell.voltage is not None]
-        extremes = (self._least_a, self._most_a) if self._samples else (None, None)
-        row = (state.elapsed_s, *soc, min(volts, default=None), max(volts, default=None), *extremes)
-        totals = self._sum_a, self._samples
-        self._forget_samples()
-        return np.array([*row, *totals], float)
-
-    def _forget_samples(self) -> None:
-        self._least_a: float = math.inf
-        self._most_a: float = -math.inf
-        self._sum_a: float = 0.0
-        self._samples: int = 0
+        extremes = min(volts, default=None), max(volts, default=None), currents.least, currents.most
+        return np.array([state.elapsed_s, *soc, *extremes, currents.total, currents.count], float)

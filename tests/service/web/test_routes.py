@@ -3,7 +3,9 @@
 import asyncio
 import json
 import logging
+import re
 import socket
+from pathlib import Path
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -155,3 +157,10 @@ async def test_someone_watching_is_shown_the_last_state(tmp_path):
         watching = asyncio.create_task(watch(url))
         service.packs["bench"].cycler = CyclerProgress("pulses", "tripped", 1, 2, "rest", 5)
     assert (await watching)["status"] == "tripped"
+
+
+async def test_the_manual_lists_every_metric_and_no_other(tmp_path):
+    async with serving(tmp_path) as service:
+        served = re.findall(r"# TYPE (\w+)", (await fetch(f"{service.page_url}metrics")).body)
+    manual = (Path(__file__).parents[3] / "docs/web.md").read_text()
+    assert set(re.findall(r"`(bms_\w+)`", manual)) == set(served)

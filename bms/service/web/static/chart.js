@@ -7,6 +7,7 @@ const LEFT_PX = 40; // for the axis labels
 const EDGE_PX = 7; // half a label's height
 const TIME_AXIS_PX = 20;
 const LABEL_PX = 75; // the least room for one time label
+const MAX_TICKS = 10;
 const LONGEST_UNASKED_S = 6 * 3600;
 const TICKS_S = [60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200];
 
@@ -121,7 +122,8 @@ export function showChart(nextView, nextHistory) {
   });
   if (!history) return chart.replaceChildren();
   const width = chart.clientWidth;
-  const tick = TICKS_S.find((seconds) => (seconds / history.span_s) * (width - LEFT_PX) >= LABEL_PX) ?? history.span_s;
+  const most = Math.min((width - LEFT_PX) / LABEL_PX, MAX_TICKS);
+  const tick = TICKS_S.find((seconds) => history.span_s / seconds <= most) ?? history.span_s;
   const ticks = Array.from({ length: history.span_s / tick + 1 }, (_, at) => [place(at * tick), at * tick]);
   const xs = places();
   chart.replaceChildren(...panels().map((panel, at, all) => plot(panel, width, xs, ticks, at === all.length - 1)));

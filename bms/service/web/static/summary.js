@@ -6,6 +6,7 @@ import { SIGMAS, UNKNOWN, amount, count, doubted, duration, extremes, joined, nu
 const UNSURE_POINTS = 10; // a doubt this wide deserves a word on how to shrink it
 const IDLE_A = 0.05; // more than a usual sensor's offset
 const IDLE_C = 0.005; // the same for small cells, in capacities an hour
+const HOUR_S = 3600;
 
 const bounds = ({ soc, soc_std: std }) => [Math.max(soc - SIGMAS * std, 0), Math.min(soc + SIGMAS * std, 100)];
 
@@ -52,13 +53,14 @@ function timeLeft(state) {
   // The time is as doubtful as the charge that it comes from.
   const left = (soc) => (filling ? 100 - soc : soc);
   const [soon, late] = bounds(state).map((soc) => (seconds * left(soc)) / left(state.soc)).sort((a, b) => a - b);
-  const spread = Number.isFinite(late) && duration(soon) !== duration(late);
-  const note = spread ? `${duration(soon)} to ${duration(late)}` : "At the recent current";
+  const step = late - soon > 2 * HOUR_S && soon > HOUR_S ? HOUR_S : 1; // minutes would be false precision
+  const [from, to] = [soon, late].map((time) => duration(step * Math.round(time / step)));
+  const note = Number.isFinite(late) && from !== to ? `${from} to ${to}` : "At the recent current";
   return [`Time to ${filling ? "full" : "empty"}`, duration(seconds), note];
 }
 
 function remaining({ remaining_wh: energy, remaining_ah: charge, health, health_std: std }) {
-  const note = charge === null ? "" : joined(amount(charge, "Ah"), `health ${doubted(health, std, 0, "%")}`);
+  const note = charge === null ? "" : joined(amount(charge, "Ah"), `health\u00a0${doubted(health, std, 0, "%")}`);
   return ["Remaining", amount(energy, "Wh"), note];
 }
 
