@@ -1,7 +1,7 @@
-"""Every speed benchmark in turn, or those named: python -m benchmarks [engine logs service soak fleet]"""
+"""Every speed benchmark, each in its own process, or those named: python -m benchmarks [engine ...]"""
 
+import subprocess
 import sys
-from importlib import import_module
 
 for name in sys.argv[1:] or ("engine", "logs", "service", "soak", "fleet"):
-    import_module(f"benchmarks.{name}").main()
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -69,9 +69,8 @@ def main():
     for cells in (18, 400):
         log = drive(cells, 300)
         us, them = np.min([(ours(log), peer(log)) for _ in range(ROUNDS)], axis=0)
-        print(
-            f"engine, {cells} cells a slot: {1 / us:,.0f} updates/s, {them / us:.1f} x filterpy ({1 / them:,.0f})"
-        )
+        rates = f"{1 / us:,.0f} against {1 / them:,.0f} updates/s"
+        print(f"engine, {cells} cells a slot: {them / us:.1f} x filterpy, {rates}")
     small = replay_cost(drive(100, 2000))
     for name, log in (("cells", drive(1000, 2000)), ("rows", drive(100, 20_000))):
         seconds, memory = replay_cost(log) / small

@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import logging
 import os
+import socket
 import ssl
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -142,6 +143,7 @@ async def connect(settings: BrokerSettings, directory: Path, **options: Any) -> 
         username=settings.login,
         password=password,
         tls_context=tls_context,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # or small messages wait 40 ms
         **{"keepalive": KEEPALIVE_S, "timeout": TIMEOUT_S, "logger": _QUIET, **options},
     )
     try:

@@ -27,7 +27,7 @@ CELLS = 18
 FIRST_GUESS = 0.8  # the cells are full, so the filter starts 20 points off, as in the paper
 SAMPLE_S = 30.0  # while the current is constant; the driver samples the drive every second
 T_SLOT_S = 1.0  # with all cells in each slot; the paper's 10 ms would make 13 million slots
-PUBLISH_S = 120.0  # of simulated time
+PUBLISH_S = 110.0  # of simulated time; a divisor of the US06 cycle would catch the same moments of each
 DRAIN_S = 5.0  # of real time, for the last state to come back from the broker
 
 _STATE = TypeAdapter(PackState)

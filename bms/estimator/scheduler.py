@@ -54,6 +54,7 @@ class Scheduler:
         self._cells = np.arange(cells)
         self._slots = np.split(self._cells, self._cells[:: cells_per_slot or cells][1:])
         self._turn = 0
+        self._turns_due = 0  # a round after the last sample, no cell has anything new
 
         std = tuning.GUESS_STD if initial_soc_std is None else max(initial_soc_std, LEAST_SOC_STD)
         guess = (0.5, math.inf) if initial_soc is None else (initial_soc, std)
@@ -69,6 +70,7 @@ class Scheduler:
         temperature_c: float | None = None,
     ) -> None:
         """Take one sample. `voltages` is empty, or one for each cell. NaN and absurd values are ignored."""
+        self._turns_due = len(self._slots)
         coldest, hottest = PLAUSIBLE_TEMPERATURE_C
         if temperature_c is not None and coldest < temperature_c < hottest:
             self._temperature_time = time
@@ -89,6 +91,9 @@ class Scheduler:
         """Run one slot."""
         cells, latch = self._slots[self._turn], self._latch
         self._turn = (self._turn + 1) % len(self._slots)
+        if not self._turns_due:
+            return
+        self._turns_due -= 1
         fresh = cells[latch.fresh[cells]]
         if len(fresh) < len(cells) and (latest := self._history.latest):
             behind = cells[(latch.reached[TIME][cells] <= latest[TIME] - COUNT_EVERY_S) & ~latch.fresh[cells]]

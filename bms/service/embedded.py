@@ -73,6 +73,8 @@ async def embedded_broker(port: int, any_port: bool = False) -> AsyncIterator[st
         task = asyncio.current_task()
         assert task
         clients.add(task)
+        # Otherwise the end of each state waits 40 ms for the client's acknowledgement.
+        writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         try:
             # One client's nonsense, or our shutdown, ends only its connection.
             with contextlib.suppress(Exception, asyncio.CancelledError):
