@@ -45,6 +45,7 @@ class Sources:
             )
             for source in pack.sources
         ]
+        self.latest: Source | None = None  # the source of the sample that is being delivered
         self._pack = pack
         self.merger = Merger(pack, [self._stale_after_s(source) for source in self.all])
 
@@ -92,6 +93,7 @@ class Sources:
             except Exception as error:  # a third party's driver may raise anything
                 return error
             source.retry.worked(sample.time)
+            self.latest = source
             on_sample(sample)
 
     async def _close(self, source: Source) -> None:
