@@ -70,7 +70,7 @@ def cell_socs(seen, name):
     }
 
 
-async def test_us06_is_within_a_point_of_the_direct_run(tmp_path, record_property):
+async def test_us06_is_within_a_point_of_the_direct_run(tmp_path):
     def service(name, sources, clock):
         mqtt = f'[mqtt]\nurl = "{broker.url}"\ninterval_s = 60\nhome_assistant = false\n'
         timing = "timing = { t_slot = 1, f_max = 0.5 }\n"
@@ -112,7 +112,6 @@ async def test_us06_is_within_a_point_of_the_direct_run(tmp_path, record_propert
     assert [state["stale"] for state in seen.states("wired") if state["elapsed_s"] < 3600] == [False] * 60
     direct, through_wires = at_minutes("direct"), at_minutes("wired")
     worst = np.abs(through_wires - direct).max()
-    record_property("worst_difference_points", worst)
     assert worst < 1
     assert np.abs(through_wires[-1] - 100 * pack.plant.soc).max() < 10
     assert not chain.ics[0].ever_bled and not adapter.transmitted
