@@ -68,6 +68,13 @@ class PackConfig:
     options: PackSettings
     where: str
 
+    @property
+    def calibration(self) -> str:
+        """The corrections made to the current. Sources that need none may come and go without changing it."""
+        used = [source.options for source in self.sources if "current" in source.options.channels]
+        corrections = {(each.current_offset_a, each.current_gain * each.current_sign) for each in used}
+        return str(sorted(corrections - {(0, 1)}))
+
     def require_model(self) -> None:
         if not self.models:
             raise ConfigError(

@@ -46,14 +46,16 @@ class Checkpoint:
     models: tuple[str, ...]  # each cell's model's fingerprint; empty for a cell that is to start afresh
     soc: Floats  # outlasts a change of model, which the registers do not
     moment: Moment
+    calibration: str  # of the current with which all this was learned
 
 
 def _encode(checkpoint: Checkpoint) -> bytes:
     arrays: dict[str, Any] = {REGISTER + name: array for name, array in checkpoint.registers.items()}
     boot, *times = checkpoint.moment
+    arrays |= {"boot": boot, "times": times, "calibration": checkpoint.calibration}
     file = io.BytesIO()
     # The archive's checksums cover what SQLite does not check: the contents of a row.
-    np.savez_compressed(file, models=checkpoint.models, soc=checkpoint.soc, boot=boot, times=times, **arrays)
+    np.savez_compressed(file, models=checkpoint.models, soc=checkpoint.soc, **arrays)
     return file.getvalue()
 
 
@@ -64,7 +66,9 @@ def _decode(data: bytes) -> Checkpoint:
         registers = {name.removeprefix(REGISTER): file[name] for name in file if name.startswith(REGISTER)}
         models = tuple(file["models"].tolist())
         moment = Moment(str(file["boot"]), *file["times"].tolist())
-        return Checkpoint(registers, models, file["soc"].reshape(len(models)), moment)
+        return Checkpoint(
+            registers, models, file["soc"].reshape(len(models)), moment, str(file["calibration"])
+        )
 
 
 class Store:

@@ -132,9 +132,8 @@ class Tracker:
         models = tuple(
             model if known else "" for model, known in zip(self._fingerprints, self.known, strict=True)
         )
-        self._last = Checkpoint(
-            registers, models, estimate.cells.soc.copy(), self._blind_since or this_moment()
-        )
+        moment = self._blind_since or this_moment()
+        self._last = Checkpoint(registers, models, estimate.cells.soc.copy(), moment, self._pack.calibration)
         return self._last
 
     def restore(self, checkpoint: Checkpoint) -> bool:
@@ -146,7 +145,9 @@ class Tracker:
                 "Which cell is which is unknown, so all start afresh."
             )
             return False
-        same, afresh = stored == self._fingerprints, stored == ""
+        # The learned offset would be taken off twice, and capacity and resistance are in the old amperes.
+        recalibrated = checkpoint.calibration != self._pack.calibration
+        same, afresh = (stored == self._fingerprints) & (not recalibrated), stored == ""
         changed = ~same & ~afresh
         away_s = seconds_between(checkpoint.moment, this_moment())
         scheduler = self._build()
@@ -154,9 +155,11 @@ class Tracker:
             scheduler = Scheduler(
                 self._models, self._slot_size, checkpoint.soc, CARRIED_SOC_STD, self._stale_after_s
             )
+            cells = name_cells((np.flatnonzero(changed) + 1).tolist())
+            what = "the current's offset, gain or sign" if recalibrated else f"the model of {cells}"
             log.warning(
-                f"{name}: the model of {name_cells((np.flatnonzero(changed) + 1).tolist())} changed. "
-                "The stored SoC is kept as a guess; capacity and resistance are learned again."
+                f"{name}: {what} changed. "
+                "The stored SoC is kept as a guess; capacity, resistance and offset are learned again."
             )
         if same.any():
             scheduler.restore(checkpoint.registers, away_s, np.flatnonzero(same).tolist())

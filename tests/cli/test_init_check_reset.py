@@ -76,7 +76,7 @@ def test_reset_forgets_only_the_cell_named(tmp_path, bms):
     config.write_text(config_template("simulated", 3))
     assert "nothing is stored" in bms("reset", "--config", config, "--cell", 2).stderr
     with closing(Store(tmp_path / "state", "pack")) as store:
-        store.save(Checkpoint({}, ("a", "b", "c"), np.full(3, 0.5), this_moment()))
+        store.save(Checkpoint({}, ("a", "b", "c"), np.full(3, 0.5), this_moment(), "[]"))
     assert "has cells 1 to 3" in bms("reset", "--config", config, "--cell", 4).stderr
     assert bms("reset", "--config", config, "--pack", "pack", "--cell", 2).returncode == 0
     with closing(Store(tmp_path / "state", "pack")) as store:

@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from bms.estimator.registers import OFFSET
 from bms.hardware import NoAnswer
 from bms.service import disk, downtime, tracker
 from bms.service.downtime import Moment, seconds_between
@@ -116,6 +117,20 @@ async def test_a_changed_model_keeps_only_the_soc_of_that_cell(tmp_path, stored,
     assert state.cells[2].soc_std > 5 > state.cells[1].soc_std
     assert len(list(tmp_path.glob("state/bench.sqlite3.before-*"))) == 1
     assert len(set(load(tmp_path).models)) == 2
+
+
+@pytest.mark.parametrize("keys", [{"current_offset_a": 0.01}, {"current_gain": 1.02}, {"current_sign": -1}])
+async def test_a_recalibrated_current_keeps_only_the_soc(tmp_path, stored, caplog, keys):
+    with closing(Store(tmp_path / "state", "bench")) as store:
+        (checkpoint := store.load()).registers["state"][:, OFFSET] = 0.01
+        store.save(checkpoint)
+    assert (await session(tmp_path, silent())).current_offset_a == pytest.approx(0.01)
+    for _ in range(2):  # the second start finds nothing changed
+        state = await session(tmp_path, (silent(), keys))
+    assert caplog.text.count("the current's offset, gain or sign changed") == 1
+    assert state.soc == pytest.approx(stored.soc, abs=1)
+    assert state.current_offset_a == 0
+    assert len(list(tmp_path.glob("state/bench.sqlite3.before-*"))) == 1
 
 
 async def test_a_changed_cell_count_starts_afresh_and_keeps_the_old_store(tmp_path, stored, caplog):
