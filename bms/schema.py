@@ -2,13 +2,23 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
 
 from bms.errors import BmsError, ConfigError
 
 MAX_PROBLEMS_SHOWN = 5
+# In place of pydantic's words, where those speak of Python and not of the file.
+_LIST = "must be a list: values in [ ], or in TOML a table with double brackets, [[ ]]"
+_TABLE = "must be one table of keys: in TOML, with single brackets"
+_CAUSES = {
+    "missing": "missing; add this key",
+    "list_type": _LIST,
+    "tuple_type": _LIST,
+    "model_type": _TABLE,
+    "dict_type": _TABLE,
+}
 
 SchemaT = TypeVar("SchemaT", bound=BaseModel)
 
@@ -28,6 +38,27 @@ class Schema(BaseModel):
                     raise ValueError(f"unknown key {key!r}. {suggest(str(key), known)}")
         return data
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_true_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        """pydantic would read it as 1, and `low_soc = true` does not mean 100 %."""
+        if _holds_bool(value):
+            kinds = _kinds(cls.model_fields[str(info.field_name)].annotation)
+            if kinds & {int, float} and bool not in kinds:
+                raise ValueError("write a number, not true or false")
+        return value
+
+
+def _holds_bool(value: object) -> bool:
+    return any(map(_holds_bool, value)) if isinstance(value, list) else isinstance(value, bool)
+
+
+def _kinds(annotation: object) -> set[type]:
+    """The types that an annotation mentions, and those of a `Literal`'s values."""
+    if parts := get_args(annotation):
+        return set().union(*map(_kinds, parts))
+    return {annotation if isinstance(annotation, type) else type(annotation)}
+
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of `known`, or lists them all."""
@@ -46,7 +77,7 @@ def parse(schema: type[SchemaT], data: object, where: str, error: type[BmsError]
             place = "".join(
                 f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]
             )
-            cause = "missing; add this key" if problem["type"] == "missing" else problem["msg"]
+            cause = _CAUSES.get(problem["type"], problem["msg"])
             lines.append(
                 ": ".join(filter(None, (where, place.lstrip("."), cause.removeprefix("Value error, "))))
             )

@@ -2,6 +2,7 @@
 
 from bms.clock import MonotonicClock
 from bms.hardware import Load, Supply
+from bms.service.alarms import name_cells
 from bms.service.config import Config, PackConfig, driver_config
 from bms.service.embedded import HOST
 from bms.service.sources import Sources
@@ -35,6 +36,7 @@ def _review_pack(config: Config, pack: PackConfig) -> list[str]:
             f"{limits.temperature_min:g} to {limits.temperature_max:g} degC"
         )
     lines += [f"  {source.label}" for source in pack.sources]
+    lines += [f"  warning: no source is set to read {what}" for what in _unread(pack)]
     for key, table, role in (
         (("load", cycler.load, Load), ("supply", cycler.supply, Supply)) if cycler else ()
     ):
@@ -43,3 +45,13 @@ def _review_pack(config: Config, pack: PackConfig) -> list[str]:
             instrument.build(sources.context)
             lines.append(f"  {key} ({instrument.name})")
     return lines
+
+
+def _unread(pack: PackConfig) -> list[str]:
+    """What the sources' `first_cell`, `cells` and `channels` leave out, and would be stale for ever."""
+    cells = set(range(1, pack.cells + 1))
+    for source in pack.sources:
+        if "voltages" in source.options.channels:
+            cells -= set(range(source.first_cell, source.first_cell + source.cells))
+    has_current = any("current" in source.options.channels for source in pack.sources)
+    return ([name_cells(sorted(cells))] if cells else []) + ([] if has_current else ["the current"])

@@ -32,6 +32,13 @@ def _read_fraction(value: Any) -> Any:
     return value
 
 
+def _check_directory(path: Path) -> Path:
+    if path.parts[:1] == ("~",):  # it would make a folder of that name, which is dangerous to remove
+        raise ValueError("~ is not expanded here: write the full path")
+    return path
+
+
+Directory = Annotated[Path, AfterValidator(_check_directory)]
 Name = Annotated[str, AfterValidator(_check_name)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_read_fraction)]
 Names = Annotated[list[str], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
@@ -64,12 +71,12 @@ class MqttSettings(BrokerSettings):
 
 
 class StateSettings(Schema):
-    directory: Path | None = Field(None, description='by default systemd\'s, or else "state"')
+    directory: Directory | None = Field(None, description='by default systemd\'s, or else "state"')
     interval_s: float = Field(60.0, ge=0.01, le=86_400, description="seconds between checkpoints")
 
 
 class RecordingSettings(Schema):
-    directory: Path | None = Field(None, description='by default "recordings" in the state directory')
+    directory: Directory | None = Field(None, description='by default "recordings" in the state directory')
     interval_s: float = Field(1.0, ge=0, le=3600, description="the least seconds between rows")
     file_mb: float = Field(20.0, ge=0.001, le=500, description="the size of one file")
     total_mb: float = Field(500.0, gt=0, le=1e7, description="of a pack's files; the oldest are deleted")

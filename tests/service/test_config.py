@@ -8,6 +8,7 @@ import pytest
 from bms.errors import ConfigError
 from bms.service import settings
 from bms.service.config import load_config, parse_config
+from bms.service.review import review
 from tests.service.bench import LIMITS, MODEL
 
 SIMULATED = {"driver": "simulated"}
@@ -80,6 +81,9 @@ def test_a_name_cannot_reach_into_topics_or_paths(name):
         ({"cels": 4}, "packs[1]: unknown key 'cels'. Did you mean 'cells'?"),
         ({"cells": 10**9}, "packs[1].cells: Input should be less than or equal to 20000"),
         ({"cells": True}, "packs[1].cells"),
+        ({"alarms": {"low_soc": True}}, "packs[1].alarms.low_soc: write a number, not true or false"),
+        ({"limits": {"charge_current_max": True}}, "limits: charge_current_max: write a number"),
+        ({"sources": [SIMULATED | {"current_sign": True}]}, "current_sign: write a number"),
         ({"initial_soc": 80}, 'initial_soc: write a fraction such as 0.8, or "80%"'),
         ({"model": "a123-ahr3211"}, f"Did you mean '{MODEL}'?"),
         ({"model": [MODEL] * 3}, "model: 3 models for 4 cells"),
@@ -89,6 +93,8 @@ def test_a_name_cannot_reach_into_topics_or_paths(name):
         ({"limits": {"cell_voltage_min": 5}}, "cell_voltage_min must be below"),
         ({"model": None, "limits": {"cell_voltage_min": 2}}, "limits: cell_voltage_max: missing"),
         ({"cells": 30, "timing": {"cells_per_slot": 1}}, "timing: cells_per_slot = 1 breaks the sampling"),
+        ({"sources": SIMULATED}, "packs[1].sources: must be a list"),
+        ({"timing": [{}]}, "packs[1].timing: must be one table"),
         ({"sources": [{"driver": "jdb"}]}, "sources[1].driver: unknown driver 'jdb'"),
         ({"sources": [{"driver": "jbd"}]}, "sources[1]: port: missing"),
         ({"sources": [SIMULATED | {"current_gian": 2}]}, "Did you mean 'current_gain'?"),
@@ -108,6 +114,7 @@ def test_a_mistake_in_a_pack_is_named(keys, message):
         ({"packs": [PACK, PACK | {"name": "Bench"}]}, "packs[2].name: another pack"),
         ({"cycler": {"pack": "bensh"}}, "cycler.pack: no pack is named 'bensh'. Did you mean 'bench'?"),
         ({"state": {"directory": "a\0b"}}, "state.directory"),
+        ({"state": {"directory": "~/state"}}, "state.directory: ~ is not expanded"),
         ({"recording": {"file_mb": 10, "total_mb": 15}}, "at least twice"),
         ({"mqtt": {"url": "mqtt://me:hunter2@host:port"}}, "mqtt.url: write it as mqtt://host:1883"),
         ({"mqtt": {"url": "mqtt://host", "password": "hunter2"}}, "use password_file or password_env"),
@@ -121,6 +128,15 @@ def test_a_mistake_elsewhere_is_named_and_shows_no_secret(tables, message):
     with pytest.raises(ConfigError, match=re.escape(message)) as raised:
         parse_config({"packs": [PACK]} | tables)
     assert "hunter2" not in str(raised.value)
+
+
+def test_a_check_warns_of_what_no_source_reads():
+    assert "warning" not in " ".join(review(parse_config({"packs": [PACK]})))
+    source = SIMULATED | {"first_cell": 2, "channels": ["voltages"]}
+    assert review(parse_config({"packs": [PACK | {"sources": [source]}]}))[-2:] == [
+        "  warning: no source is set to read cell 1",
+        "  warning: no source is set to read the current",
+    ]
 
 
 def test_the_manual_lists_every_key():
