@@ -10,7 +10,10 @@ from bms.cell.equations import charge_ah
 from bms.cell.model import CellModel
 from bms.estimator.replay import Track, cell_models, estimate
 from bms.estimator.tuning import POOR_MISFIT
+from bms.log_check import require_cell_voltages
 from bms.logs.log import Log
+
+FAR_FROM_COUNT = 0.4  # of SoC, beyond two std; a cell at the end of its life is not this far from its model
 
 
 @dataclass(frozen=True)
@@ -39,12 +42,27 @@ class Estimation(Track):
                 f"At the end of the log, the model does not fit the voltage of {_cells(misfits)}. "
                 "Check that it is the right model, and its capacity."
             )
+        if (far := self._far_from_count()).any():
+            found.append(
+                f"The SoC of {_cells(far)} moves very differently from the charge that flowed. "
+                "Check the model's chemistry and capacity, and the current's unit and offset."
+            )
         if self.final.stale.any():
             found.append(
                 f"The log ends with no recent reading of {_cells(self.final.stale)}, "
                 "so the last SoC there is a count or a guess."
             )
         return found
+
+    def _far_from_count(self) -> Bools:
+        """With a wrong model, the filter can follow the voltage and fit it well."""
+        far = np.zeros(len(self.models), bool)
+        for index in (
+            range(len(far)) if np.isfinite(self.log.current_a).all() else ()
+        ):  # else there is no count
+            apart = np.abs(self.soc[:, index] - self.counted_soc(index)) - 2 * self.soc_std[:, index]
+            far[index] = apart.max() > FAR_FROM_COUNT
+        return far
 
 
 def run_estimation(
@@ -54,6 +72,7 @@ def run_estimation(
     initial_soc_std: float | None,
     progress: Callable[[int], object] | None = None,
 ) -> Estimation:
+    require_cell_voltages(log)
     listed = cell_models(models, log)
     track = estimate(log, listed, initial_soc, initial_soc_std, progress)
     return Estimation(**vars(track), log=log, models=listed, initial_soc=initial_soc)

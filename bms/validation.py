@@ -9,6 +9,7 @@ from bms.arrays import Floats
 from bms.cell.model import CellModel
 from bms.cell.simulate import Parts, simulate
 from bms.estimator.replay import cell_models
+from bms.log_check import require_cell_voltages
 from bms.logs.log import Log
 
 SOC_OVERRUN = 0.03  # a count may pass empty or full by this much through the sensor's error alone
@@ -29,6 +30,7 @@ class Validation:
 
 
 def run_validation(log: Log, models: CellModel | Sequence[CellModel], initial_soc: float) -> Validation:
+    require_cell_voltages(log)
     listed = cell_models(models, log)
     distinct = {id(model): model for model in listed}
     simulated = {key: simulate(model, log, initial_soc) for key, model in distinct.items()}

@@ -43,9 +43,12 @@ def identify_to_files(
     """Returns each cell's file. For a pack, `output` gets the model of the cell of median capacity."""
     from bms.identify.fit import identify_cells
     from bms.identify.summary import summary
+    from bms.log_check import require_cell_voltages
     from bms.model_files import save_model
     from bms.report.readouts import typical_cell
 
+    for log in logs:
+        require_cell_voltages(log)
     cells = logs[0].cells
     paths = [output.with_stem(f"{output.stem}-cell{n}") for n in range(1, cells + 1)] if cells > 1 else []
     check_outputs(paths, [output, *filter(None, [report]), *[log.name for log in logs]])

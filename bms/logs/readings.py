@@ -52,8 +52,10 @@ def cell_voltages(table: Table, columns: Columns, options: ReadOptions, notes: l
         voltages[missing] = np.nan
         where = at_lines("row", table.lines[missing.any(axis=1)])
         notes.append(f"A voltage is missing, zero or impossible in {where}; it is left unknown.")
-    if usual > CELL_V:
-        notes.append(f"{labels[0]} is about {usual:.4g} V, too much for one cell; see --voltage-columns.")
+    for label, volts in zip(labels, map(typical, voltages.T), strict=True):
+        if volts > CELL_V:
+            notes.append(f"{label} is about {volts:.4g} V, too much for one cell; see --voltage-columns.")
+            break
     return voltages
 
 

@@ -63,6 +63,12 @@ def test_a_model_of_another_chemistry_is_a_warning(commands):
     assert "the model does not fit the voltage of cell 1" in done.err
 
 
+def test_a_capacity_that_the_charge_contradicts_is_a_warning(commands):
+    command = f"{ESTIMATE} slow.csv --output out.csv"
+    assert not commands.works(command).err
+    assert "moves very differently from the charge" in commands.works(f"{command} --capacity-ah 44").err
+
+
 def test_a_generic_model_needs_a_capacity(commands):
     command = "estimate drive.csv --model generic-lfp --output out.csv"
     assert "--capacity-ah" in commands.refuses(command)

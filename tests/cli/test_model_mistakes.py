@@ -32,6 +32,8 @@ def changed(**changes):
         (changed(capacity_Ah=4), "Did you mean 'capacity_ah'"),
         (changed(capacity_ah=-1), "capacity_ah"),
         (changed(capacity_ah=float("nan")), "capacity_ah"),
+        (changed(capacity_ah=True), "capacity_ah: write a number"),
+        (changed(hysteresis_range=[False, 1]), "hysteresis_range: write a number"),
         (changed(rest_error_v=[0.01]), "rest_error_v has 1 values"),
     ],
 )
@@ -74,6 +76,13 @@ def test_a_bad_flag(commands, verb, flags, message):
 def test_a_bad_log(commands, command, content):
     Path("slow.csv").write_bytes(content)
     assert commands.refuses(f"{command} --output out").startswith("error: slow.csv: ")
+
+
+@each
+def test_a_whole_packs_voltage_gives_no_result(commands, command):
+    rows = "".join(f"{second},-1,{52.8 - second / 1000}\n" for second in range(100))
+    Path("slow.csv").write_text(f"Time (s),Current (A),Pack Voltage (V)\n{rows}")
+    assert "error: slow.csv: its voltage is about 52.75 V" in commands.refuses(f"{command} --output out")
 
 
 @each
