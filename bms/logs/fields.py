@@ -16,8 +16,8 @@ SWAP_MARKS = str.maketrans(",.", ".,")  # turns text with decimal commas into te
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’ ]\d{3})+(?:\.\d*)?")  # noqa: RUF001
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")  # as a spreadsheet may write it
-_DISCHARGE = re.compile(r"^d$|dch|dsg|dis(?!ab|con)|entlad|^ela$|放电", re.IGNORECASE)
-_CHARGE = re.compile(r"^c$|chg|cha(?!n|m)|chrg|^lad|充电", re.IGNORECASE)
+_DISCHARGE = re.compile(r"^d(?:_|$)|dch|dsg|dis(?!ab|con)|entlad|^ela$|放电", re.IGNORECASE)
+_CHARGE = re.compile(r"^c(?:_|$)|chg|cha(?!n|m)|chrg|^lad|充电", re.IGNORECASE)
 
 
 def split(line: str, separator: str) -> list[str]:

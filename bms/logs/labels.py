@@ -91,7 +91,7 @@ _LABELS = (
     (Role.VOLTAGE, "", f"eweece|vol|{_OF}[uv](?:batt?|cell|pack|meas)?"),
     (Role.VOLTAGE, "unit", f"ewe|e|{_OF}"),
     (Role.VOLTAGE, "guess", f"{_NOT_A_READING}.*voltage"),
-    (Role.TEMPERATURE, "", rf"(?:surface|skin|cell|battery|batt?|pack){_TEMP}t?\d*"),
+    (Role.TEMPERATURE, "", rf"(?:(?:cell)?surface|skin|cell|battery|batt?|pack){_TEMP}t?\d*"),
     (Role.TEMPERATURE, "", rf"(?:aux|log)?{_TEMP}(?:[at]?\d+|measured|cell|battery)?|温度"),
     (Role.TEMPERATURE, "unit", r"(?:aux(?:chtu\d+)?)?t\d*|t(?:cell|batt?|surf)|ntc\d*|aux\d+"),
     (Role.TEMPERATURE, "", rf"(?:bms)?(?:probe|cell){_TEMP}max|max(?:cell)?{_TEMP}"),

@@ -83,6 +83,11 @@ EXPORTS = {
         "Circuit Temperature (°C),Temperature (°C)",
         "{date},7,{h:.7f},0,{i},{v},40,25",
     ),
+    "short-states": (
+        "TestTime,Voltage/V,Current/A,State,Ambient temperature (°C),Cell surface temperature (°C)",
+        "{clock},{v},{size},{state},20,25",
+        ("D_CC", "R", "C_CC"),
+    ),
     "bitrode": (
         'Exclude,"Total Time, (h:m:s)","Current, A","Voltage, V","Temperature A1, °C",Mode\n',
         'No,="{clock}.0",{size},{v},25,{state},',
