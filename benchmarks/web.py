@@ -1,6 +1,6 @@
 """Measures what the page costs a whole `bms run` of 18 cells, one to a 10 ms slot, with each kind of client.
 
-Run it as `python -m tests.service.web.cost`. It takes two minutes.
+Run it as `python -m benchmarks.web`. It takes two minutes.
 """
 
 import contextlib
