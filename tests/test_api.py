@@ -36,7 +36,8 @@ def examples(tmp_path_factory):
 
 
 def test_the_examples_run_and_the_first_has_five_lines(examples):
-    assert len(re.findall(r"```python\n(.*?)```", PAGE, re.S)[0].splitlines()) == 5
+    first = re.findall(r"```python\n(.*?)```", PAGE, re.S)[0]
+    assert sum(map(bool, first.splitlines())) == 5  # the formatter puts a blank line after the import
     assert examples["model"] == examples["found"].model
     assert examples["track"].soc.shape == examples["check"].model_voltages.shape == (plant_logs.DRIVE_ROWS, 3)
     assert examples["check"].rms_error_v.max() < 0.1
