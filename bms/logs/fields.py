@@ -56,14 +56,14 @@ def is_number(text: str) -> bool:
     return math.isfinite(number(text)) or math.isfinite(number(text.translate(SWAP_MARKS)))
 
 
-def has_decimal_commas(texts: Iterable[str]) -> bool:
+def has_decimal_commas(texts: Iterable[str], thousands_expected: bool = False) -> bool:
     """Whether commas are these numbers' decimal marks, and any points only group their thousands."""
     numbers = [text.strip() for text in texts if is_number(text)]
     commas = [text for text in numbers if text.rfind(",") > text.rfind(".")]
     points = [text for text in numbers if text.rfind(".") > text.rfind(",")]
     if not commas or any(not _GROUPED.fullmatch(text.translate(SWAP_MARKS)) for text in points):
         return False
-    return not points or any(not _GROUPED.fullmatch(text) for text in commas)
+    return not (points or thousands_expected) or any(not _GROUPED.fullmatch(text) for text in commas)
 
 
 def distinct(texts: NDArray[np.bytes_]) -> tuple[list[bytes], Ints]:

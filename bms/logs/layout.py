@@ -165,12 +165,15 @@ def _measure(
             columns = replace(columns, wall=None)
     numbers = [label for label in (columns.time, *columns.readings[:8]) if label.index not in stamps]
     states = (label for label in columns.states if state_named or not all(map(is_number, texts(label))))
+    # 3,712 may be written with either mark, but a cell has thousands of millivolts.
+    voltage = columns.readings[-1]
+    grouped = voltage.unit == "mV" and any(re.fullmatch(r"[1-5],\d{3}", text) for text in texts(voltage))
     return Layout(
         headings,
         columns,
         separator,
         start,
-        has_decimal_commas(text for label in numbers for text in texts(label)),
+        has_decimal_commas((text for label in numbers for text in texts(label)), grouped),
         width,
         widths[len(widths) // 10],
         indent,

@@ -73,19 +73,19 @@ def _checked_units(
 ) -> tuple[Floats, Floats]:
     time_open, current_open = not time_certain, not options.current_unit
     slow = time_open and columns.time.unit in (None, "s") and units.looks_like_ms(time, current, voltage)
-    ratio = columns.counter and units.counter_ratio(time, current, _counted_ah(table, columns.counter))
+    counter = columns.counter or columns.discharged
+    counted = current if columns.counter or sign.is_unsigned(current) else np.minimum(current, 0)
+    ratio = counter and units.counter_ratio(time, counted, _counted_ah(table, counter))
     if ratio and not (options.time_unit and options.current_unit):
         time_unit, current_unit = units.settle_by_counter(
             ratio, columns.time, columns.current, time_open, current_open, slow
         )
         if time_unit:
             time = time * (TIME_UNITS[time_unit][1] / units.scale_of(columns.time, None, ""))
-            notes.append(f"{columns.time} is in {time_unit}, as {columns.counter} shows, and was read so.")
+            notes.append(f"{columns.time} is in {time_unit}, as {counter} shows, and was read so.")
         if current_unit:
             current = current * CURRENT_UNITS[current_unit][1]
-            notes.append(
-                f"{columns.current} is in {current_unit}, as {columns.counter} shows, and was read so."
-            )
+            notes.append(f"{columns.current} is in {current_unit}, as {counter} shows, and was read so.")
         if time_unit or current_unit or 0.5 < ratio < 2:
             return time, current
     if slow:

@@ -83,6 +83,10 @@ EXPORTS = {
         "Circuit Temperature (°C),Temperature (°C)",
         "{date},7,{h:.7f},0,{i},{v},40,25",
     ),
+    "arbin-ms-under-s": (
+        "Test_Time(s),Current(A),Voltage(V),Discharge_Capacity(Ah),Temperature",
+        "{ms},{i},{v},{out},25",
+    ),
     "short-states": (
         "TestTime,Voltage/V,Current/A,State,Ambient temperature (°C),Cell surface temperature (°C)",
         "{clock},{v},{size},{state},20,25",
@@ -212,3 +216,9 @@ def test_a_refusal_names_the_flag_that_settles_it(tmp_path, header, cause, optio
 def test_a_flag_that_names_no_column_lists_them(tmp_path):
     with pytest.raises(LogError, match="no column 'Amps' among 'Test Time / s', 'Current / A'"):
         read(tmp_path, BDF, rows(), current_column="Amps")
+
+
+def test_whole_millivolts_show_that_commas_group_thousands(tmp_path):
+    log = read(tmp_path, "Time (s)\tCurrent (mA)\tVoltage (mV)", rows("{t:,.0f}\t{ma:,.0f}\t{mv:,.0f}"))
+    assert (log.time_s[-1], log.current_a.min(), log.repairs) == (1500, -1.5, ())
+    np.testing.assert_allclose(log.voltages[:, 0], VOLTAGE, atol=0.001)
