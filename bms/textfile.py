@@ -8,6 +8,7 @@ from typing import Any
 from bms.errors import BmsError, ConfigError
 
 MAX_TOML_BYTES = 1_000_000  # a config for thousands of cells is a tenth of this
+_PASTED = "\u00a0\u2018\u2019\u201c\u201d"  # from a web page or word processor; they look like the real ones
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -55,6 +56,8 @@ def read_toml(path: Path | str) -> dict[str, Any]:
         return tomllib.loads(text)
     except ValueError as cause:
         hint = " Put a path with backslashes in single quotes." if "\\" in text else ""
+        if set(text) & set(_PASTED):
+            hint += " The file has curly quotes or non-breaking spaces: type plain ones."
         raise ConfigError(f"{path}: not valid TOML: {cause}. Correct that line.{hint}") from None
     except RecursionError:
         raise ConfigError(f"{path}: nested too deeply. Check that it is the right file.") from None

@@ -18,9 +18,10 @@ def test_a_file_saved_on_windows_loads(tmp_path, encoding):
         (b"a = 1\nb = '\xfc'", "line 2: not UTF-8"),
         (b"a = 1\nb = \n", "line 2"),
         (b'path = "C:\\logs"', "single quotes"),
+        ("a =\u00a01".encode(), "non-breaking spaces"),
         (b"a = " + b"[" * 5000, "nested too deeply"),
     ],
-    ids=["code page", "syntax", "backslash", "depth"],
+    ids=["code page", "syntax", "backslash", "pasted", "depth"],
 )
 def test_a_mistake_is_named(tmp_path, content, cause):
     (tmp_path / "a.toml").write_bytes(content)
