@@ -31,6 +31,14 @@ def spread(singles: Floats, soc_range: Floats) -> Floats:
     return bank
 
 
+def favour(bank: Floats, soc: Floats) -> None:
+    """Weight a bank towards `soc`, with tails heavy enough for the voltage to overrule that within seconds.
+
+    Otherwise a wide bank that is cut off at full or empty would move the estimate by its shape alone.
+    """
+    bank[LOG_WEIGHT] -= np.log1p(((bank[SOC] - soc) / tuning.DOUBT_CORE) ** 2)
+
+
 def has_settled(bank: Floats) -> Bools:
     """Whether one Gaussian now describes each cell."""
     weight = weights(bank[LOG_WEIGHT])

@@ -193,7 +193,12 @@ class Scheduler:
         if np.count_nonzero(changing):
             self._start(cells[changing], merged(filters[:, :, changing]))
         if len(doubted):
-            # What was learned stays as the best guess, but is no longer certain.
-            anew = ekf.prior(self._constants, doubted, 0.0, tuning.GUESS_STD)
-            anew[:BRANCH] = self.store.merged(doubted)[:BRANCH]
-            self._start(doubted, anew)
+            self._doubt(doubted)
+
+    def _doubt(self, cells: Ints) -> None:
+        """What was learned stays as the best guess, but is no longer certain."""
+        singles = ekf.prior(self._constants, cells, 0.0, tuning.GUESS_STD)
+        singles[:BRANCH] = self.store.merged(cells)[:BRANCH]
+        banks = bank.spread(singles, self._constants.soc_range[:, cells])
+        bank.favour(banks, singles[SOC])
+        self.store.write(cells, banks)

@@ -67,6 +67,7 @@ MISFIT_CAP = 8.0  # what one sample can count for
 TRUSTED_MISFIT = 2.0  # beyond this, the reported std grows in proportion
 POOR_MISFIT = 3.0  # beyond this, the user is told that the model does not fit
 DOUBT_MISFIT = 4.5  # beyond this, the cell's SoC is only a guess again
+DOUBT_CORE = 0.03  # SoC: it is still likelier to be about this near than far away
 DOUBT_EVERY_S = 180.0  # a new bank gets this long to settle
 
 DEFINITION_STD = 0.002  # SoC: "full" and "empty" themselves are no sharper than this
