@@ -11,7 +11,18 @@ from typing import ClassVar
 from pydantic import Field
 
 from bms.errors import ConfigError
-from bms.hardware import BadReply, Context, HardwareError, Instrument, Load, Output, Ratings, Setpoint, Supply
+from bms.hardware import (
+    BadReply,
+    Context,
+    HardwareError,
+    Instrument,
+    Load,
+    NoAnswer,
+    Output,
+    Ratings,
+    Setpoint,
+    Supply,
+)
 from bms.schema import Schema
 from drivers.instruments import replies
 from drivers.instruments.dialect import Setting
@@ -44,6 +55,7 @@ class Control(Terminals, Instrument):
         self._values: dict[str, float | str] = {}
         self._most_a = 0.0  # what the power limit allows without a new `prepare`
         self._confirmed_off = False
+        self._stand_ins: dict[str, str] = {}  # for each query that the firmware lacks, the one that it has
 
     @property
     def terminals(self) -> object:
@@ -137,13 +149,26 @@ class Control(Terminals, Instrument):
             if (self.connection.sent.pop(key, None) != command or again) and command:
                 await self.connection.send(command)
             if setting.ask and setting.expect:
-                reply, expected = await self._ask(setting.ask, str), setting.expect.format_map(self._values)
+                query, reply = await self._read_back(setting.ask, setting)
+                expected = setting.expect.format_map(self._values)
                 if not replies.agrees(reply, expected, setting.field):
                     raise BadReply(
-                        f"{self} did not take a setting: {setting.ask} gives {reply[:60]!a}, "
+                        f"{self} did not take a setting: {query} gives {reply[:60]!a}, "
                         f"not {expected}. Check its ratings, its limits and its front panel."
                     )
             self.connection.sent[key] = command
+
+    async def _read_back(self, query: str, setting: Setting) -> tuple[str, str]:
+        """The query that was answered, and its reply. A wrong value never gets a second opinion."""
+        if not setting.or_ask or query in self._stand_ins:
+            query = self._stand_ins.get(query, query)
+            return query, await self._ask(query, str)
+        with suppress(NoAnswer):
+            if replies.pick(reply := await self._ask(query, str), setting.field):
+                return query, reply
+        reply = await self._ask(setting.or_ask, str)
+        self._stand_ins[query] = setting.or_ask
+        return setting.or_ask, reply
 
     async def _state(self) -> bool:
         return await self._ask(

@@ -43,13 +43,16 @@ class Setting(Schema):
 
     send: Command | None = None
     ask: Fixed | None = None
+    or_ask: Fixed | None = None  # for firmware that gives no answer to `ask`, or one without that field
     expect: Command | None = None  # a number, a placeholder, or words with | between them
-    field: int = Field(1, ge=1, le=20)  # which of the reply's comma-separated fields to compare
+    field: int = Field(1, ge=-20, le=20)  # which of the reply's comma-separated fields; -1 is the last
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
         if (self.ask is None) != (self.expect is None) or not (self.send or self.ask):
             raise ValueError("give send, or ask with expect, or all three")
+        if (self.or_ask and not self.ask) or not self.field:
+            raise ValueError("or_ask needs an ask, and field counts from 1, or from -1 at the end")
         return self
 
 

@@ -32,7 +32,7 @@ RIGOL_DL3000 = Dialect(
     errors=":SYST:ERR?",
     load=Role(
         setup=(
-            Setting(send=":SOUR:FUNC:MODE FIX"),
+            _set(":SOUR:FUNC:MODE", "FIX", "FIX|FIXED"),
             _set(":SOUR:FUNC", "CURR", CONSTANT_CURRENT),
             Setting(send=":CURR:RANG {range}"),
             _number(":SOUR:CURR:VON", "voltage"),  # :CURR:VLIM is an upper limit, and no cut-off
@@ -46,7 +46,7 @@ SIGLENT_SDL1000X = Dialect(
     max_voltage=150,
     max_power=200,
     ranges={"5": 5, "30": 30},
-    timeout_s=3.5,  # it stalls for seconds now and then
+    timeout_s=1.2,  # it stalls now and then, and with a poll this is all that 2 s to switch off allows
     sync="*OPC?",  # it garbles commands that come in a burst
     on=":INP ON",
     off=":INP OFF",
@@ -84,8 +84,10 @@ KORAD_KEL103 = Dialect(
         current=(
             # The stops on charge and on time are put out of reach.
             Setting(send=":BATT 1,{range}A,{current:.3f}A,{voltage:.3f}V,999AH,9999M"),
-            Setting(send=":RCL:BATT 1", ask=":RCL:BATT?", expect="{current}", field=2),
-            Setting(ask=":RCL:BATT?", expect="{voltage}", field=3),
+            Setting(send=":RCL:BATT 1", ask=":FUNC?", expect="BATTERY|BATT"),
+            # Fields count from the end, since a reply may begin with the slot.
+            Setting(ask=":RCL:BATT?", or_ask=":BATT?", expect="{current}", field=-4),
+            Setting(ask=":RCL:BATT?", or_ask=":BATT?", expect="{voltage}", field=-3),
         ),
         live=False,
     ),

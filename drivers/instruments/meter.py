@@ -10,6 +10,8 @@ from bms.schema import Schema
 from drivers.instruments.connection import SHARED_KEY
 from drivers.instruments.terminals import Terminals, TerminalsSettings
 
+SHARED_PAUSES = 2  # that a reading may wait out, while the same instrument is switched on or off
+
 
 class MeterSettings(TerminalsSettings):
     read: Literal["current", "voltage", "both"] | None = Field(
@@ -30,6 +32,7 @@ class ScpiMeter(Terminals, FrontEnd):
             )
         if self._read != "voltage":
             self.connection.metered.add(settings.channel)
+        self.period_s += SHARED_PAUSES * self.dialect.pause_s
         self._due = 0.0
 
     async def open(self) -> None:
@@ -39,7 +42,7 @@ class ScpiMeter(Terminals, FrontEnd):
     async def read(self) -> Sample:
         clock = self.context.clock
         await clock.sleep_until(self._due)
-        self._due = clock.now() + self.period_s
+        self._due = clock.now() + self.settings.period_s
         async with self._turn():
             time = clock.now()
             voltages = () if self._read == "current" else (await self._voltage(),)

@@ -41,10 +41,15 @@ def error_code(reply: str) -> int:
     return int(match[1])
 
 
+def pick(reply: str, field: int) -> str:
+    """One of the comma-separated fields, counted from 1, or from -1 at the end. Empty if there is none."""
+    fields = reply.split(",")
+    return fields[field - (field > 0)].strip(' "').upper() if abs(field) <= len(fields) else ""
+
+
 def agrees(reply: str, expected: str, field: int = 1) -> bool:
     """Whether a field of the reply is the expected number, or one of the expected words."""
-    fields = reply.split(",")
-    got = fields[field - 1].strip(' "').upper() if field <= len(fields) else ""
+    got = pick(reply, field)
     try:
         wanted = number(expected)
     except ValueError:

@@ -94,7 +94,8 @@ class Usbtmc:
 
     async def _finish(self, future: Future[T], timeout_s: float) -> T:
         try:
-            return await asyncio.wait_for(asyncio.wrap_future(future), timeout_s)
+            async with asyncio.timeout(timeout_s):  # `wait_for` can swallow the cancellation of a trip
+                return await asyncio.wrap_future(future)
         except TimeoutError:
             if future.done() and future.exception():
                 self._reading = None  # the kernel has given up too, so the next call asks again

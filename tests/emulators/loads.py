@@ -89,6 +89,7 @@ class KoradKel103(Instrument):
     def __init__(self, circuit, paced=True):
         super().__init__(circuit, paced)
         self._slots, self._battery = {}, None
+        self.read_back = "RCL:BATT?"  # or "BATT?", as a firmware might have it
 
     def execute(self, header, argument):
         if header == "BATT":
@@ -98,7 +99,11 @@ class KoradKel103(Instrument):
         elif header == "RCL:BATT":
             self._battery = self._slots.get(argument, self._battery)
             self.switch(False)
-        elif header == "RCL:BATT?":
+        elif header == "FUNC?":
+            return "BATTERY" if self._battery else "CV"
+        elif header == "BATT?" == self.read_back:
+            return "1,{}A,{}A,{}V,{}AH,{}M".format(*self._slots.get("1", [0] * 5))
+        elif header == "RCL:BATT?" == self.read_back:
             return "{:.3f}A, {:.3f}A, {:.3f}V, {:.3f}AH, {:.3f}M".format(*self._battery or [0] * 5)
         else:
             return super().execute(header, argument)  # where :VOLT and :CURR are complaints

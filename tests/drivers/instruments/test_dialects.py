@@ -117,11 +117,25 @@ async def test_a_setting_changed_at_the_front_panel_is_noticed():
             await driver.prepare(Setpoint(9.0, 10.0, 9.0))
 
 
+async def test_a_kel103_that_reads_back_only_its_slot_must_also_be_in_battery_mode():
+    device = loads.KoradKel103(Circuit(), paced=False)
+    device.read_back, device.ignores = "BATT?", lambda command: command == ":RCL:BATT 1"
+    async with connected("korad-kel103", Load, device, pause_s=0, timeout_s=1) as (driver, _):
+        with pytest.raises(BadReply, match=r"FUNC\? gives 'CV'"):
+            await driver.prepare(Setpoint(1.0, 10.0, 1.0))
+        device.ignores = lambda command: "11.000V" in command
+        await driver.prepare(Setpoint(1.0, 10.0, 1.0))
+        assert device.own_limit_v == 10.0
+        with pytest.raises(BadReply, match="not 11"):
+            await driver.prepare(Setpoint(1.0, 11.0, 1.0))
+    assert device.heard.count(":RCL:BATT?") == 1
+
+
 async def test_a_stall_is_borne_and_its_late_reply_is_not_taken_for_off():
     device = loads.SiglentSdl1020x(Circuit(), paced=False)
     async with connected("siglent-sdl1000x", Load, device) as (driver, _):
         await driver.prepare(Setpoint(1.0, 10.0, 1.0))
-        device.stall_s = 1.2
+        device.stall_s = 0.6
         assert not await driver.is_on()
         device.stall_s = 0.6
         with pytest.raises(TimeoutError):

@@ -44,3 +44,8 @@ class TestMeter(Contract):
 def test_it_cannot_read_the_cells_of_a_pack():
     with pytest.raises(ConfigError, match="cannot tell the voltages of 4 cells"):
         build_driver("rigol-dl3000", 4, port="tty", read="both")
+
+
+def test_a_slow_instruments_pauses_count_in_its_period():
+    meter = build_driver("korad-ka3005p", 1, port="tty", pause_s=0.53)
+    assert meter.period_s == pytest.approx(0.5 + 2 * 0.53)

@@ -24,6 +24,7 @@ CURRENT = TABLE["load"]["current"]
         ({"load": {"current": [{"send": "CURR {curent}"}]}}, "Did you mean 'current'"),
         ({"load": {"current": [{"send": "CURR {current.real}"}]}}, "write a placeholder"),
         ({"load": {"current": [{"ask": "CURR?"}]}}, "ask with expect"),
+        ({"load": {"current": [{"send": "CURR 1", "or_ask": "CURR?"}]}}, "needs an ask"),
         ({"off": "INP OFF;INP ON"}, "one command"),
         ({"off": "INP OFF\nINP ON"}, "one command"),
         ({"off": "INP {current}"}, "only {channel}"),
