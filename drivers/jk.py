@@ -99,8 +99,8 @@ class Jk(PolledBoard):
 
     async def poll(self) -> Sample:
         # The vendor's wake-up command is unconfirmed, so it is the last resort. A late reply still counts,
-        # and so the five time-outs together cover the 5 s that the vendor allows.
-        requests = [request(READ_ALL)] * TRIES + [request(WAKE), request(READ_ALL)]
+        # and so the seven time-outs together cover the 5 s that the vendor allows.
+        requests = [request(READ_ALL)] * TRIES + [request(WAKE)] + [request(READ_ALL)] * TRIES
         status = await self.ask("its status", requests, parse_status)
         check_cell_count(len(status.cell_voltages), self.context.cells)
         return Sample(self.context.clock.now(), *status)

@@ -26,8 +26,9 @@ T = TypeVar("T")
 class BoardSettings(Schema):
     port: Port
     baud: Baud = 9600
-    period_s: float = Field(1.0, ge=0.01, le=3600, description="Seconds from one reading to the next")
-    timeout_s: float = Field(1.0, gt=0, le=60, description="Seconds to wait for each reply")
+    # Together these are short enough that one lost frame does not trip a cycler on stale readings.
+    period_s: float = Field(0.5, ge=0.01, le=3600, description="Seconds from one reading to the next")
+    timeout_s: float = Field(0.75, gt=0, le=60, description="Seconds to wait for each reply")
 
 
 def starts(data: bytes, marker: bytes) -> Iterator[bytes]:

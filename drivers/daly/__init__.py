@@ -56,11 +56,14 @@ class Daly(PolledBoard):
             self._counts = await self._find_board()
         cells, sensors = self._counts
         check_cell_count(cells, self.context.cells)
-        temperatures = None
+        temperatures = direction = None
+        began = self.context.clock.now()
         if sensors:
             parse = partial(self._series.temperatures, sensors=sensors)
             temperatures = await self._optional(codec.TEMPERATURES, parse)
-        direction = await self._optional(codec.STATE, codec.parse_direction)
+        # A second time-out in one poll would leave the cells stale.
+        if self.context.clock.now() - began < self.settings.timeout_s:
+            direction = await self._optional(codec.STATE, codec.parse_direction)
         # Current and voltages come last and together, because the estimator pairs them.
         current = await self.ask("its current", self._tries(codec.TOTALS), codec.parse_current)
         parse = partial(self._series.cell_voltages, cells=cells)
@@ -88,8 +91,10 @@ class Daly(PolledBoard):
         now, misses = self.context.clock.now(), self._misses.get(command, 0)
         if misses >= MISSES and now < self._rest_until[command]:
             return None
+        # What was answered last time is asked again at once, or a lost frame would leave it stale.
+        tries = self._tries(command, 2 if self._misses.get(command) == 0 else 1)
         try:
-            answer = await self.ask(f"command {command:#x}", self._tries(command, 1), parse)
+            answer = await self.ask(f"command {command:#x}", tries, parse)
         except (NoAnswer, BadReply):
             self._misses[command], self._rest_until[command] = misses + 1, now + REST_S
             return None

@@ -11,7 +11,6 @@ from drivers.link import Link
 from drivers.ltc68xx import dc590
 
 GREETINGS = 4  # opening the port resets the Linduino, which is then deaf for up to 2 s
-TRANSFERS_PER_SCAN = 16  # with thermistors, and the wake-up after a sleep
 ROUND_TRIP_S = 0.016  # an FTDI adapter holds a short reply back for this long
 CHARACTERS_PER_IC = 29  # in a transfer: its wake-up and its block
 
@@ -23,7 +22,7 @@ class Bridge:
         self._spi_mode = spi_mode
         self._timeout_s = timeout_s
         self._in_step = False
-        self.scan_s = TRANSFERS_PER_SCAN * (ROUND_TRIP_S + ics * CHARACTERS_PER_IC * dc590.CHARACTER_S)
+        self.transfer_s = ROUND_TRIP_S + ics * CHARACTERS_PER_IC * dc590.CHARACTER_S
 
     def __str__(self) -> str:
         return str(self._link)

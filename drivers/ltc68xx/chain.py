@@ -20,7 +20,7 @@ REFERENCE_START_S = 4.4e-3  # always allowed for, since an IC that was reset has
 class Port(Protocol):
     """SPI to the chain. Its methods raise a `HardwareError` when the port itself fails."""
 
-    scan_s: float  # roughly the longest that the transfers of one scan take
+    transfer_s: float  # roughly the longest that one transfer takes
 
     async def open(self) -> None: ...
 

@@ -14,6 +14,7 @@ from drivers.ltc68xx.chain import TRIES, Chain, Port
 from drivers.ltc68xx.settings import LtcSettings
 from drivers.ltc68xx.wires import SenseWires
 
+TRANSFERS_PER_SCAN = 16  # with thermistors, and the wake-up after a sleep
 STAYS_AWAKE_S = 1.5  # the watchdog puts an IC to sleep, and resets it, after 1.8 s or more of silence
 RETEST_S = 5.0  # between self-tests while some input has not passed: soon enough for a mended cable
 WARN_EVERY_S = 60.0  # a noisy chain would otherwise fill the log
@@ -40,7 +41,9 @@ class Ltc68xx(FrontEnd):
         self._chain = Chain(self._port, protocol.PARTS[settings.part], ics, context.clock)
         self._wires = SenseWires(self._chain, self._wiring, settings)
         self._measure = protocol.MEASURE_CELLS[settings.adc_mode]
-        self.period_s = max(settings.period_s, self._port.scan_s + self._measure.seconds)
+        scan_s = TRANSFERS_PER_SCAN * self._port.transfer_s + self._measure.seconds
+        # Staleness is judged by this, and a long chain's open-wire check must not pass for silence.
+        self.period_s = max(settings.period_s, scan_s) + self._wires.check_s(self._port.transfer_s)
         self._passed = [False] * context.cells
         self._scan_due = self._test_due = self._awake_until = self._quiet_until = -math.inf
         self._missing: list[int] = []

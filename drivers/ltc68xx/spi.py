@@ -12,7 +12,7 @@ from bms.hardware import Disconnected, NoAnswer
 
 DEVICE = re.compile(r"/dev/spidev(\d{1,5})\.(\d{1,3})")
 WAKE_S = 500e-6  # an IC needs up to 400 us to leave sleep
-SCAN_S_PER_IC = 0.01  # a dozen transfers at the slowest clock
+TRANSFER_S_PER_IC = 0.0007  # its block, at the slowest clock
 
 T = TypeVar("T")
 
@@ -27,7 +27,7 @@ class Spi:
         self._device: Any = None
         # One thread, so that closing waits its turn behind a transfer whose caller was cancelled.
         self._worker: ThreadPoolExecutor | None = None
-        self.scan_s = SCAN_S_PER_IC * ics
+        self.transfer_s = TRANSFER_S_PER_IC * ics
 
     def __str__(self) -> str:
         return self._path

@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 
 from drivers.ltc68xx import analog, protocol
-from drivers.ltc68xx.chain import Chain
+from drivers.ltc68xx.chain import REFERENCE_START_S, Chain
 from drivers.ltc68xx.settings import LtcSettings
+
+PULL_TRANSFERS = 8  # besides its conversions: the clear, its check and six groups
 
 
 class SenseWires:
@@ -17,6 +19,12 @@ class SenseWires:
         self._firsts = [sum(map(len, wiring[:ic])) for ic in range(len(wiring))]
         self._due = -math.inf
         self._last_volts: Sequence[float] = ()
+
+    def check_s(self, transfer_s: float) -> float:
+        """Roughly how long a check holds a scan back."""
+        runs = self._settings.open_wire_runs
+        pull_s = (PULL_TRANSFERS + runs) * transfer_s + runs * (protocol.PULL_UP.seconds + REFERENCE_START_S)
+        return 2 * pull_s if self._settings.open_wire_period_s else 0.0
 
     def check_soon(self) -> None:
         self._due = -math.inf

@@ -65,10 +65,27 @@ async def test_an_unsupported_command_soon_stops_costing_time():
             self.asked += data[2:3] == b"\x93"
             return super().receive(data)
 
-    board = Counting(BenchPack(4), unsupported=(0x93,))
+    board = Counting(BenchPack(4), unsupported=(0x93, 0x96))
+    with Wire(board) as wire:
+        await read_samples("daly", 4, port=wire.port, timeout_s=0.25)
+    assert board.asked == 0  # one time-out in a poll is enough
+    board.unsupported = (0x93,)
     with Wire(board) as wire:
         await read_samples("daly", 4, count=daly.MISSES + 2, port=wire.port, period_s=0.01, timeout_s=0.25)
     assert board.asked == daly.MISSES
+
+
+async def test_a_lost_reply_does_not_cost_the_temperatures():
+    class Lossy(DalyBoard):
+        asked = 0
+
+        def receive(self, data):
+            self.asked += (hot := data[2:3] == b"\x96")
+            return b"" if hot and self.asked == 2 else super().receive(data)
+
+    with Wire(Lossy(BenchPack(4))) as wire:
+        first, second = await read_samples("daly", 4, count=2, port=wire.port, period_s=0.01)
+    assert second.temperatures == first.temperatures != ()
 
 
 async def test_d4_the_echo_of_a_sleeping_board_is_refused():

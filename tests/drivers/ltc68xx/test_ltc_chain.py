@@ -196,3 +196,8 @@ async def test_thermistors_and_their_faults():
         sample = await driver.read()
     above = [t - pack.temperatures[0] for t in sample.temperatures]
     assert above == pytest.approx([1, 5, 6, 9, math.nan, 5, math.nan, 9], abs=0.02, nan_ok=True)
+
+
+def test_a_long_chains_open_wire_check_counts_in_its_period():
+    checked, unchecked = (build_driver("ltc68xx", 144, port="tty", open_wire_period_s=s) for s in (30, 0))
+    assert checked.period_s - unchecked.period_s == pytest.approx(1.0, abs=0.2)
