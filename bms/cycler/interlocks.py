@@ -14,10 +14,10 @@ from bms.cycler.envelope import Envelope
 from bms.cycler.expectation import Expectation
 from bms.cycler.trips import Cause, Trip
 from bms.hardware import Sample
-from bms.service.settings import Channel
 from bms.service.sources import Source, Sources
 
-LATE_S = 1.6  # past its time, a reading is stale: one lost frame is forgiven, and off still comes within 2 s
+STALE_S = 1.6  # a reading's life; the rest of 2 s is for an instrument to finish a reply and hear the off
+LATE_SHARE = 0.5  # of its period, that a slower source may be late, though never by more than STALE_S
 FIRST_READINGS_S = 10.0  # and two periods: time for a front end to wake and test itself
 REVERSED_V = -0.5  # beyond any meter's offset
 LOOK_S = 0.05  # the least time between looks
@@ -33,7 +33,8 @@ class Cells:
 
 
 def _stale_after_s(source: Source) -> float:
-    return source.driver.period_s + max(LATE_S, source.driver.period_s)
+    period_s = source.driver.period_s
+    return max(STALE_S, period_s + min(LATE_SHARE * period_s, STALE_S))
 
 
 class Interlocks:
@@ -49,7 +50,9 @@ class Interlocks:
         self._coldest_c = max(cell.temperature_min for cell in envelope.limits)
         self._coldest_charge_c = max(cell.charge_temperature_min for cell in envelope.limits)
         self._hottest_c = min(cell.temperature_max for cell in envelope.limits)
-        self._time_sources()
+        self._cell_life_s = np.zeros(envelope.cells)
+        self._temperature_life_s = self._current_life_s = 0.0
+        self._sums_current = any(source.config.options.current_adds for source in sources.all)
 
     @property
     def cells(self) -> Cells:
@@ -70,6 +73,8 @@ class Interlocks:
 
     def on_sample(self, sample: Sample) -> None:
         self._readings = self._sources.readings()
+        if self._sources.latest:
+            self._time_channels(self._sources.latest, sample)
         if not self._armed:
             return
         trip = self._beyond_limits()
@@ -84,7 +89,6 @@ class Interlocks:
             self._clock.now() + FIRST_READINGS_S + 2 * max(s.driver.period_s for s in self._sources.all)
         )
         while True:
-            self._time_sources()  # a driver may learn its period when it opens
             problem = self._problems()
             if not (trip := self._stale() or (Trip(Cause.STALE, problem) if problem else None)):
                 break
@@ -125,18 +129,16 @@ class Interlocks:
             await self._clock.sleep_until(max(expiry, self._clock.now()) + LOOK_S)
         return None
 
-    def _time_sources(self) -> None:
-        """A channel may be as slow as the slowest source that can give it."""
-
-        def giving(channel: Channel) -> list[Source]:
-            return [source for source in self._sources.all if channel in source.config.options.channels]
-
-        self._cell_life_s = np.zeros(self._envelope.cells)
-        for source in giving("voltages"):
-            covered = self._cell_life_s[source.config.first_cell - 1 :][: source.config.cells]
-            np.maximum(covered, _stale_after_s(source), out=covered)
-        self._temperature_life_s = max(map(_stale_after_s, giving("temperatures")), default=0.0)
-        self._current_life_s = max(map(_stale_after_s, giving("current")), default=0.0)
+    def _time_channels(self, source: Source, sample: Sample) -> None:
+        """A channel goes by the sources that do give it, so a slow shunt cannot excuse silent cells."""
+        life_s = _stale_after_s(source)
+        if len(sample.cell_voltages):
+            self._cell_life_s[~np.isnan(sample.cell_voltages)] = life_s
+        if len(sample.temperatures):
+            self._temperature_life_s = max(self._temperature_life_s, life_s)
+        # A sum has no value until its last part comes, and is then as old as its first.
+        if sample.current is not None or (self._sums_current and self._readings.current is None):
+            self._current_life_s = max(self._current_life_s, life_s)
 
     def _expiries(self) -> tuple[Floats, Floats, Floats]:
         """When each cell, each thermometer and the current, if the pack has one, go stale."""

@@ -30,7 +30,7 @@ def plan(tmp_path, step, envelope=ENVELOPE):
     [
         ("current = -1", "no end"),
         ("current = -1, second = 5", "Did you mean 'seconds'"),
-        ("current = true, seconds = 5", "valid number"),
+        ("current = true, seconds = 5", "not true or false"),
         ("current = nan, seconds = 5", "finite"),
         ("current = 0, until_voltage = 3.3", "a rest takes no until_voltage"),
         ("current = -1, trace = 'fast.csv'", "give one of"),

@@ -56,6 +56,46 @@ async def test_c1_a_fault_switches_off_and_latches(rig, name):
     assert [on for each in rig.circuit.instruments for _, on, _ in each.switched] == [True, False]
 
 
+@pytest.fixture
+def plain_rig(tmp_path):
+    """With every period and time-out at its default."""
+    with Rig(tmp_path, supply=None) as rig:
+        del rig.pack["sources"][0]["period_s"], rig.tables["cycler"]["load"]["period_s"]
+        yield rig
+
+
+async def test_a_lost_frame_is_borne_and_a_slow_source_does_not_excuse_silent_cells(plain_rig):
+    rig, answer, asked = plain_rig, plain_rig.board.device.receive, []
+    rig.pack["sources"].insert(0, rig.tables["cycler"]["load"] | {"period_s": 10})
+    run = await rig.start(DISCHARGE[:1])
+    rig.board.device.receive = lambda data: asked.append(data) or (answer(data) if len(asked) > 1 else b"")
+    await asyncio.to_thread(wait_for, lambda: len(asked) > 4 or run.done())
+    assert rig.load.on
+    with rig.goes_off_in_time():
+        rig.board.fault = Fault.SILENCE
+        assert "no fresh reading of cell 1" in str(await run)
+
+
+async def test_a_silent_load_is_off_in_time(plain_rig):
+    run, wire = await plain_rig.start(DISCHARGE[:1]), plain_rig.wires["siglent-sdl1000x"]
+    await asyncio.to_thread(wait_for, lambda: plain_rig.load.heard[-1] == "SYST:ERR?")  # a poll has ended
+    with plain_rig.goes_off_in_time():
+        wire.fault = Fault.SILENCE
+        await asyncio.to_thread(wait_for, lambda: plain_rig.circuit.all_off)
+    wire.fault = Fault.NONE
+    assert (await run).exit_code == Cause.INSTRUMENT
+
+
+async def test_waiting_for_an_instrument_does_not_delay_a_trip_on_the_cells(rig):
+    rig.tables["cycler"]["load"]["timeout_s"] = 10
+    run = await rig.start(DISCHARGE)
+    rig.load.ignores = lambda command: "MEAS" in command
+    await asyncio.to_thread(wait_for, lambda: "MEAS" in rig.load.heard[-1])
+    with rig.goes_off_in_time():
+        rig.circuit.seen_volts = {0: 2.0}
+        assert (await run).exit_code == Cause.VOLTAGE
+
+
 @pytest.mark.parametrize("name", ["low cell", "hot", "frozen charge"])
 async def test_nothing_is_switched_on_while_a_reading_is_wrong(rig, name):
     steps, cause_it, cause, _ = FAULTS[name]
