@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/bms demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -ra
+	$(BIN)/pytest -n 3 --dist worksteal -ra
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

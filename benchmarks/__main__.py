@@ -3,5 +3,5 @@
 import subprocess
 import sys
 
-for name in sys.argv[1:] or ("engine", "logs", "service", "soak", "fleet"):
+for name in sys.argv[1:] or ("engine", "logs", "service", "web", "soak", "fleet"):
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
