@@ -43,6 +43,8 @@ def main():
             pack = pack_table("pack", 18, source=source)
             show(f"18 cells read at {rate}, mosquitto", *run(directory, url, broker.port, pack))
             show(f"18 cells read at {rate}, embedded", *run(directory, f"embedded_port = {port}", port, pack))
+        pack = pack_table("pack", 18, "t_slot = 0.25", FOUR_HZ)
+        show("18 cells read at 4 Hz, all in one slot, mosquitto", *run(directory, url, broker.port, pack))
 
         print("Target for 2,000 cells: 4 Hz (here 20 slots/s) within one core; at most 12 times 200 cells")
         usages = []
