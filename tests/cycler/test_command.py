@@ -84,8 +84,8 @@ def test_c1_after_a_kill_the_units_command_switches_off_and_the_run_resumes(rig,
 
     done = bms("cycle", rig.profile(steps), "--config", rig.config, "--output", rig.log, "--resume")
     assert (done.returncode, "not known" in done.stderr) == (0, True), done.stderr
-    assert rig.log.read_text().count(",nan,") == 1  # the current while nobody watched
     time_s, current_a = np.loadtxt(rig.log, delimiter=",", skiprows=1, usecols=(0, 1), unpack=True)
+    assert np.isnan(current_a).sum() == 1  # while nobody watched
     assert np.diff(time_s)[current_a[1:] < -0.9].sum() == pytest.approx(4, abs=1.5)
 
 
