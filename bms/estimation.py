@@ -57,9 +57,9 @@ class Estimation(Track):
     def _far_from_count(self) -> Bools:
         """With a wrong model, the filter can follow the voltage and fit it well."""
         far = np.zeros(len(self.models), bool)
-        for index in (
-            range(len(far)) if np.isfinite(self.log.current_a).all() else ()
-        ):  # else there is no count
+        if not np.isfinite(self.log.current_a).all():  # there is no count to compare with
+            return far
+        for index in range(len(far)):
             apart = np.abs(self.soc[:, index] - self.counted_soc(index)) - 2 * self.soc_std[:, index]
             far[index] = apart.max() > FAR_FROM_COUNT
         return far

@@ -56,11 +56,12 @@ class Scheduler:
         self._turn = 0
         self._turns_due = 0  # a round after the last sample, no cell has anything new
 
-        std = tuning.GUESS_STD if initial_soc_std is None else max(initial_soc_std, LEAST_SOC_STD)
-        guess = (0.5, math.inf) if initial_soc is None else (initial_soc, std)
-        self._start(
-            self._cells, ekf.prior(self._constants, self._cells, guess[0], min(guess[1], tuning.NO_GUESS_STD))
-        )
+        if initial_soc is None:
+            self._start_unknown(self._cells)
+        else:
+            std = tuning.GUESS_STD if initial_soc_std is None else initial_soc_std
+            std = min(max(std, LEAST_SOC_STD), tuning.NO_GUESS_STD)
+            self._start(self._cells, ekf.prior(self._constants, self._cells, initial_soc, std))
 
     def record(
         self,
@@ -138,7 +139,7 @@ class Scheduler:
         """Forget all that is known of a cell, because it was replaced."""
         cell = self._cells[[index]]
         self._watch.forget(cell)
-        self._start(cell, ekf.prior(self._constants, cell, 0.5, tuning.NO_GUESS_STD))
+        self._start_unknown(cell)
 
     def take_doubted(self) -> list[int]:
         """The cells whose state the voltage has contradicted since the last call."""
@@ -149,6 +150,9 @@ class Scheduler:
     def _unseen_variance(self, now: float) -> Floats:
         unseen = self._history.unseen_ah(now) / self._curves.capacity_ah
         return np.asarray(np.minimum(unseen, tuning.NO_GUESS_STD) ** 2)
+
+    def _start_unknown(self, cells: Ints) -> None:
+        self._start(cells, ekf.prior(self._constants, cells, 0.5, tuning.NO_GUESS_STD))
 
     def _start(self, cells: Ints, singles: Floats) -> None:
         """Store one filter for each cell, or a bank where one is too wide."""
@@ -161,10 +165,8 @@ class Scheduler:
 
     def _count(self, cells: Ints, now: float) -> None:
         """Bring cells up to the latest current, with no voltage."""
-        self._latch.moment[:, cells], self._latch.fresh[cells] = (
-            np.array(self._history.latest)[:, None],
-            False,
-        )
+        self._latch.moment[:, cells] = np.array(self._history.latest)[:, None]
+        self._latch.fresh[cells] = False
         self._serve(cells, now, correct=False)
 
     def _serve(self, cells: Ints, now: float, correct: bool) -> None:

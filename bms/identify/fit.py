@@ -26,8 +26,7 @@ def identify(
 
     SoC runs from `v_min` to `v_max`, which are quasi-static voltages and default to the slow test's ends.
     """
-    if not 1 <= len(logs) <= MAX_LOGS:
-        raise ModelError(f"There are {len(logs)} logs. Give a slow test, and at most {MAX_LOGS} logs in all.")
+    _check_count(logs)
     return _identify(logs, name, (v_min, v_max))[0]
 
 
@@ -39,19 +38,24 @@ def identify_cells(
     if len(counts) > 1:
         listed = ", ".join(f"{log.name} has {log.cells}" for log in logs)
         raise ModelError(f"The logs differ in their number of cells: {listed}. Give logs of one pack.")
-    if counts <= {1} or len(logs) > MAX_LOGS:
+    if counts <= {1}:
         return [identify(logs, name, v_min, v_max)]
+    _check_count(logs)
     numbers = range(1, counts.pop() + 1)
     cells = [[replace(log.cell(n), name=f"{log.name}, cell {n}") for log in logs] for n in numbers]
     references = [prepare(cell)[0][0] for cell in cells]
     first = min(range(len(cells)), key=lambda index: references[index].discharge_curve()[1][0])
+    floors = [series.soc_left(run, references[first]) for run in references]
     _, emptiest = _identify(cells[first], name, (v_min, v_max))
     return [
-        _identify(cell, f"{name}-cell{n}", (v_min, v_max), series.soc_left(run, references[first]), emptiest)[
-            0
-        ]
-        for n, cell, run in zip(numbers, cells, references, strict=True)
+        _identify(cell, f"{name}-cell{n}", (v_min, v_max), floor, emptiest)[0]
+        for n, cell, floor in zip(numbers, cells, floors, strict=True)
     ]
+
+
+def _check_count(logs: Sequence[Log]) -> None:
+    if not 1 <= len(logs) <= MAX_LOGS:
+        raise ModelError(f"There are {len(logs)} logs. Give a slow test, and at most {MAX_LOGS} logs in all.")
 
 
 def _identify(
