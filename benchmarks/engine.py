@@ -5,10 +5,10 @@ import tracemalloc
 
 import numpy as np
 
-from bms.estimator.replay import estimate
+from bms.config.model_files import load_model
 from bms.estimator.scheduler import Scheduler
 from bms.logs.log import Log
-from bms.model_files import load_model
+from bms.replay.track import estimate
 from bms.us06 import us06_current
 from drivers.simulated.plant import Plant
 from tests.estimator.reference import CellFilter

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from bms.api import (
+    from bms.api.functions import (
         estimate_soc,
         identify_cells,
         identify_model,
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     )
     from bms.cell.model import CellModel
     from bms.errors import BmsError
-    from bms.estimation import Estimation
-    from bms.identify.findings import Identification
+    from bms.identify.identification import Identification
     from bms.logs.log import Log
-    from bms.validation import Validation
+    from bms.replay.filter_run import Estimation
+    from bms.replay.model_run import Validation
 
 __all__ = [
     "BmsError",
@@ -49,7 +49,7 @@ if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt 
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'bms' has no attribute {name!r}")
-        return getattr(import_module("bms.api"), name)
+        return getattr(import_module("bms.api.functions"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

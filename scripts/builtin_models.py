@@ -14,7 +14,7 @@ from typing import Any
 
 from bms.cell.limits import Limits
 from bms.cell.model import CellModel
-from bms.model_files import BUILTIN, load_model, save_model
+from bms.config.model_files import BUILTIN, load_model, save_model
 
 GENERIC_WORST_V = 0.05  # a larger error at the lower knee is that one cell's, and would hide the knee
 GENERIC_EMPTY_STD = 0.025  # makers and testers disagree on how much is left below the knee

@@ -34,7 +34,7 @@ def estimate(
     from rich.progress import Progress
 
     from bms.cli.results import write_results
-    from bms.estimation import run_estimation
+    from bms.replay.filter_run import run_estimation
 
     if initial_soc is None and initial_soc_std is not None:
         raise ConfigError(
@@ -59,7 +59,7 @@ def estimate(
     for warning in track.warnings:
         print(f"warning: {log}: {warning}", file=sys.stderr)
     if report:
-        from bms.report.estimation import estimation_page
+        from bms.report.estimation_page import estimation_page
 
         estimation_page(track).save(report)
         print(f"Wrote {report}.")

@@ -41,10 +41,10 @@ def identify_to_files(
     report: Path | None = None,
 ) -> list[Path]:
     """Returns each cell's file. For a pack, `output` gets the model of the cell of median capacity."""
+    from bms.config.model_files import save_model
     from bms.identify.fit import identify_cells
     from bms.identify.summary import summary
-    from bms.log_check import require_cell_voltages
-    from bms.model_files import save_model
+    from bms.replay.inputs import require_cell_voltages
     from bms.report.readouts import typical_cell
 
     for log in logs:
@@ -63,7 +63,7 @@ def identify_to_files(
             save_model(cell.model, path)
             print(f"  {path}: {cell.model.capacity_ah:.4g} Ah, {1000 * cell.fits[0].rms_v:.1f} mV RMS")
     if report:
-        from bms.report.pack_identification import cells_page
+        from bms.report.cells_page import cells_page
 
         cells_page(found).save(report)
         print(f"Wrote {report}.")

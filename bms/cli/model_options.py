@@ -35,7 +35,7 @@ Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also wri
 
 
 def load_models(names: Sequence[str], capacity_ah: float | None) -> "list[CellModel]":
-    from bms.model_files import load_model
+    from bms.config.model_files import load_model
 
     loaded = {name: load_model(name, capacity_ah=capacity_ah) for name in dict.fromkeys(names)}
     return [loaded[name] for name in names]

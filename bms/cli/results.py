@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bms.arrays import Floats
-from bms.whole_file import write_whole
+from bms.files.whole import write_whole
 
 VALUES_AT_ONCE = 100_000  # formatted together, which bounds the memory
 

@@ -29,7 +29,7 @@ def validate(
 ) -> None:
     """Run the model open loop on a log's current, and compare its voltage with the measured one."""
     from bms.cli.results import write_results
-    from bms.validation import run_validation
+    from bms.replay.model_run import run_validation
 
     check_outputs([output, report], [log, *model])
     models, rows = load_models(model, capacity_ah), load_log(log, options)
@@ -46,7 +46,7 @@ def validate(
     for warning in result.warnings:
         print(f"warning: {log}: {warning}", file=sys.stderr)
     if report:
-        from bms.report.validation import validation_page
+        from bms.report.validation_page import validation_page
 
         validation_page(result).save(report)
         print(f"Wrote {report}.")

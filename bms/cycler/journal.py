@@ -16,9 +16,9 @@ from pydantic import Field
 
 from bms.cycler.trips import Cause, Trip
 from bms.errors import LogError
+from bms.files.text import read_text
 from bms.logs.writer import LogWriter
 from bms.schema import Schema, parse
-from bms.textfile import read_text
 
 SYNC_S = 1.0
 HUNG_S = 20.0  # an SD card may pause for ten seconds; beyond this the test is running unrecorded

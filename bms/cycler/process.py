@@ -16,13 +16,13 @@ from bms.cycler.session import Session
 from bms.cycler.trips import Cause, Trip
 from bms.cycler.wiring import build_outputs
 from bms.errors import BmsError, ConfigError
+from bms.files.text import read_toml
 from bms.hardware import Context
 from bms.schema import parse
 from bms.service.config import load_config
 from bms.service.daemon import log_to_stderr
 from bms.service.settings import CyclerSettings
 from bms.service.systemd import feed_watchdog, notify
-from bms.textfile import read_toml
 
 # Ctrl-Z is among them, since it would leave the current flowing with nobody watching.
 STOPPING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGUSR1", "SIGUSR2")

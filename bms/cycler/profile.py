@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from bms.cycler.steps import Profile, Step, Trace
 from bms.cycler.trace import MAX_POINTS, read_trace
 from bms.errors import ConfigError
+from bms.files.text import read_toml
 from bms.schema import Schema, parse
-from bms.textfile import read_toml
 
 MAX_STEPS = 100_000  # after repeats; a year of five-minute steps
 MAX_DEPTH = 8  # of repeats within repeats

@@ -12,7 +12,7 @@ import numpy as np
 
 from bms.cycler.steps import Trace
 from bms.errors import ConfigError
-from bms.textfile import read_text
+from bms.files.text import read_text
 
 MAX_BYTES = 50_000_000
 MAX_POINTS = 1_000_000  # eleven days at one a second

@@ -10,8 +10,8 @@ import aiomqtt
 from pydantic import TypeAdapter, ValidationError
 from rich.console import Console
 
-from bms.broker import BrokerSettings, connect
 from bms.clock import SimulatedClock
+from bms.connections.broker import BrokerSettings, connect
 from bms.demo.display import Show, live_display
 from bms.demo.trace import Trace, TraceRecorder
 from bms.errors import BmsError

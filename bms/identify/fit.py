@@ -6,7 +6,7 @@ from dataclasses import replace
 from bms.errors import ModelError
 from bms.identify import series
 from bms.identify.assemble import assemble
-from bms.identify.findings import Identification, findings
+from bms.identify.identification import Identification, identification
 from bms.identify.jumps import fit_jumps
 from bms.identify.regression import Regression, Solution
 from bms.identify.rows import Rows
@@ -69,4 +69,4 @@ def _identify(
         fit = replace(fit, solution=series.completed(fit.solution, emptiest, floor))
     model, low, high = assemble(name, runs, regression, fit, window)
     placed = [replace(run, soc=(run.soc - low) / (high - low)) for run in runs]
-    return findings(model, placed, jumps), fit.solution
+    return identification(model, placed, jumps), fit.solution

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bms.identify.findings import Identification
+from bms.identify.identification import Identification
 
 
 def summary(found: Identification) -> str:

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 
 from bms.errors import LogError
-from bms.textfile import marked_encoding
+from bms.files.text import marked_encoding
 
 MAX_BYTES = 2_000_000_000  # of text, after expansion
 MAX_LINES = 40_000_000  # more than a year at 1 Hz

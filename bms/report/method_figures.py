@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from bms.arrays import Floats
 from bms.cell.capacitance import capacitance
-from bms.identify.findings import Identification, LogFit
+from bms.identify.identification import Identification, LogFit
 from bms.report import readouts
 from bms.report.charts import BLACK, BLUE, GREEN, GREY, RED, SERIES, TimeChart, legend_above, short_name
 from bms.report.page import Page

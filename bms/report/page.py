@@ -12,9 +12,9 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from bms.files.whole import write_whole
 from bms.logs.log import Log
 from bms.report.charts import short_name
-from bms.whole_file import write_whole
 
 WIDTH_IN = 10.0
 DOTS_PER_INCH = 160  # for clouds of points, which are far smaller as pixels

@@ -8,7 +8,7 @@ from bms.arrays import Floats
 from bms.cell.model import CellModel, Table
 from bms.cell.simulate import Parts, follow
 from bms.estimator.power import PULSE_S
-from bms.identify.findings import Identification
+from bms.identify.identification import Identification
 from bms.logs.log import Log
 
 SOC = np.linspace(0, 1, 401)  # a model's own grid may reach beyond empty and full

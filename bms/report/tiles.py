@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bms.arrays import Floats
-from bms.estimation import Estimation
+from bms.replay.filter_run import Estimation
 from bms.report.thinning import Columns
 
 LEFT, RIGHT, HEIGHT = 130, 1000, 800  # in the drawing's own units, of which about four make a pixel

@@ -8,10 +8,11 @@ from typing import Any, Generic
 
 from bms.cell.limits import Limits
 from bms.cell.model import CellModel
+from bms.config.drivers import DriverT, find_driver
+from bms.config.model_files import builtin_names, load_model
 from bms.errors import BmsError, ConfigError
+from bms.files.text import read_toml
 from bms.hardware import Context, FrontEnd
-from bms.model_files import builtin_names, load_model
-from bms.plugins import DriverT, find_driver
 from bms.schema import Schema, parse, suggest
 from bms.service.settings import (
     CyclerSettings,
@@ -22,7 +23,6 @@ from bms.service.settings import (
     SourceSettings,
 )
 from bms.service.web.settings import WebSettings
-from bms.textfile import read_toml
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import aiomqtt
 
-from bms.broker import TIMEOUT_S, connect
+from bms.connections.broker import TIMEOUT_S, connect
+from bms.connections.retry import Retry
 from bms.errors import BmsError
 from bms.service.config import PackConfig
 from bms.service.discovery import discovery_message, discovery_topic
-from bms.service.retry import Retry
 from bms.service.settings import MqttSettings
 from bms.service.state import PackState
 from bms.service.topics import OFFLINE, ONLINE, cell_messages, cell_topic, pack_messages, topic

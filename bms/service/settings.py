@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from bms.broker import BrokerSettings
+from bms.connections.broker import BrokerSettings
 from bms.estimator.timing import Timing
 from bms.schema import Schema
 from bms.service.web.settings import WebSettings

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bms.clock import Clock
+from bms.connections.retry import Retry
 from bms.hardware import Context, EndOfData, FrontEnd, NoAnswer, Sample
 from bms.service.config import PackConfig, SourceConfig
 from bms.service.readings import Merger, Readings
-from bms.service.retry import Retry
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ from collections.abc import Iterable
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
+from bms.config.drivers import find_driver
+from bms.config.model_files import builtin_names
 from bms.hardware import FrontEnd
-from bms.model_files import builtin_names
-from bms.plugins import find_driver
 from bms.service.settings import AlarmSettings, MqttSettings, RecordingSettings, SourceSettings, StateSettings
 from bms.service.web.settings import WebSettings
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from bms.cell.equations import PLAUSIBLE_VOLTAGE_V
 from bms.clock import Clock
+from bms.connections.retry import Retry
 from bms.estimator.estimate import PackEstimate
 from bms.estimator.scheduler import Scheduler
 from bms.estimator.timing import SlotClock
@@ -18,7 +19,6 @@ from bms.hardware import Sample
 from bms.service.alarms import name_cells
 from bms.service.config import PackConfig
 from bms.service.downtime import Moment, seconds_between, this_moment
-from bms.service.retry import Retry
 from bms.service.state import SchedulerProgress
 from bms.service.store import Checkpoint
 

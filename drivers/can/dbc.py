@@ -6,7 +6,7 @@ from pathlib import Path
 from cantools.database import Database, Message
 
 from bms.errors import ConfigError
-from bms.textfile import marked_encoding
+from bms.files.text import marked_encoding
 
 MAX_DBC_BYTES = 10_000_000  # a whole car's is under a tenth of this
 

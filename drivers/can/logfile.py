@@ -11,7 +11,7 @@ from typing import IO, Any
 import can
 
 from bms.errors import LogError
-from bms.textfile import marked_encoding
+from bms.files.text import marked_encoding
 
 MAX_LINE_CHARACTERS = 4096  # ten times a line for the longest CAN FD frame
 MAX_LOG_BYTES = 16 << 30  # unpacked: a day of a full 500 kbit/s bus

@@ -11,7 +11,7 @@ from typing import Annotated, Self
 import aiomqtt
 from pydantic import BeforeValidator, Field, model_validator
 
-from bms.broker import BrokerSettings, connect
+from bms.connections.broker import BrokerSettings, connect
 from bms.errors import ConfigError
 from bms.hardware import BadReply, Context, Disconnected, FrontEnd, HardwareError, NoAnswer, Sample
 from drivers.mqtt.channels import Channel

@@ -8,10 +8,10 @@ from bms.cell.capacitance import capacitance
 from bms.cell.equations import branch
 from bms.cell.model import CellModel
 from bms.cell.simulate import simulate
+from bms.config.model_files import builtin_names, load_model, save_model
 from bms.errors import ModelError
-from bms.estimator.replay import estimate
 from bms.logs.log import Log
-from bms.model_files import builtin_names, load_model, save_model
+from bms.replay.track import estimate
 from tests.plant_logs import MODEL, drive
 
 # The paper's plain model: a capacitor of 9,000 F up to 3.4 V and 4,500 F above, two RC groups and a resistor.

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from bms.config.model_files import load_model
 from bms.logs.writer import write_log
-from bms.model_files import load_model
 from tests import plant_logs
 
 

@@ -8,8 +8,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from bms.config.drivers import driver_names
 from bms.errors import ConfigError
-from bms.plugins import driver_names
 from bms.service.config import parse_config
 from bms.service.downtime import this_moment
 from bms.service.review import review

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from bms.model_files import load_model, save_model
+from bms.config.model_files import load_model, save_model
 from tests.plant_logs import MODEL
 
 GOOD = f"--model {MODEL} --initial-soc 0.9"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from bms.config.model_files import load_model
 from bms.estimator.scheduler import Scheduler
-from bms.model_files import load_model
 from drivers.simulated.duty import Duty
 from drivers.simulated.plant import Plant
 

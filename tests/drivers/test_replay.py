@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from bms.clock import MonotonicClock, SimulatedClock
+from bms.config.drivers import find_driver
 from bms.errors import ConfigError, LogError
+from bms.files.text import read_toml
 from bms.hardware import Context, EndOfData, FrontEnd, HardwareError
 from bms.logs.reader import read_log
-from bms.plugins import find_driver
 from bms.service.config import parse_config
 from bms.service.service import Service
-from bms.textfile import read_toml
 from tests.logs.bench import CURRENT, TIME, VOLTAGE, rows
 
 HEADER = "Test Time / s,Current / A,Cell 1 Voltage / V,Cell 2 Voltage / V,Surface Temperature / degC"

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 
 from bms.clock import MonotonicClock
+from bms.config.drivers import find_driver
 from bms.hardware import Context, FrontEnd, Sample
-from bms.plugins import find_driver
 from bms.schema import parse
 from tests.emulators.wire import Fault, Wire
 

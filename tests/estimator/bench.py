@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
+from bms.config.model_files import load_model
 from bms.estimator.scheduler import Scheduler
-from bms.model_files import load_model
 from drivers.simulated.plant import Plant
 
 HOUR, DAY = 3600, 86400

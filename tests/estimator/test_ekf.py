@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bms.config.model_files import load_model
 from bms.estimator.registers import covariance
 from bms.estimator.scheduler import Scheduler
-from bms.model_files import load_model
 from bms.us06 import us06_current
 from drivers.simulated.plant import Plant
 from tests.estimator.bench import model

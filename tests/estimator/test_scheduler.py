@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from bms.errors import ConfigError
-from bms.estimator.replay import estimate
 from bms.estimator.scheduler import Scheduler
 from bms.estimator.timing import SlotClock, Timing
 from bms.logs.log import Log
+from bms.replay.track import estimate
 from tests.estimator.bench import DAY, HOUR, Bench, model
 from tests.plant_logs import drive
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bms.model_files import load_model
+from bms.config.model_files import load_model
 from bms.us06 import us06_current
 from tests.estimator.bench import HOUR, Bench, model
 

@@ -9,9 +9,10 @@ import jinja2
 import psutil
 import pytest
 
-from bms import broker as connection
+from bms.connections import broker as connection
+from bms.connections import retry
 from bms.hardware import Disconnected
-from bms.service import publisher, retry
+from bms.service import publisher
 from bms.service.discovery import discovery_message
 from bms.service.service import Service
 from tests.mosquitto import Mosquitto, Subscriber

@@ -11,10 +11,10 @@ from ipaddress import ip_address
 
 from aiohttp import web
 
+from bms.connections.retry import Retry
 from bms.errors import BmsError
 from bms.service.pack import Pack
 from bms.service.publisher import Publisher
-from bms.service.retry import Retry
 from bms.service.web.clients import admit
 from bms.service.web.hosts import own_names
 from bms.service.web.routes import Routes

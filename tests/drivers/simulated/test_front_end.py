@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from bms.clock import MonotonicClock, SimulatedClock
+from bms.config.drivers import find_driver
 from bms.errors import ConfigError
 from bms.hardware import Context, EndOfData, FrontEnd
-from bms.plugins import find_driver
 from bms.schema import parse
 from drivers.simulated.bench import Bench
 

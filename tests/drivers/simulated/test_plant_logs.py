@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from bms.config.model_files import load_model
 from bms.identify.fit import identify
 from bms.logs.reader import read_log
-from bms.model_files import load_model
 from drivers.simulated.electrodes import V_MAX, V_MIN
 from drivers.simulated.physics import NOMINAL_CAPACITY_AH
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bms.estimator.power import PULSE_S
-from bms.identify.findings import Identification
+from bms.identify.identification import Identification
 from bms.report.charts import BLUE, RED, by_cell
-from bms.report.identification import add_cell, identification_page
+from bms.report.identification_page import add_cell, identification_page
 from bms.report.page import Page
 from bms.report.readouts import HALF, SOC, curve, pulse_resistance_ohm, reference_table, typical_cell
 

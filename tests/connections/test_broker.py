@@ -5,7 +5,7 @@ import subprocess
 import aiomqtt
 import pytest
 
-from bms.broker import BrokerSettings, connect
+from bms.connections.broker import BrokerSettings, connect
 from bms.errors import ConfigError
 from tests.mosquitto import Mosquitto, program
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bms.estimation import Estimation
+from bms.replay.filter_run import Estimation
 from bms.report.charts import BLACK, BLUE, GREY, RED, TimeChart, by_cell, describe, legend_above, short_name
 from bms.report.page import Page
 from bms.report.tiles import cell_tiles, reach

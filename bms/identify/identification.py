@@ -40,7 +40,7 @@ class Identification:
     advice: list[str]  # further tests, the most useful first
 
 
-def findings(model: CellModel, runs: Sequence[Run], jumps: Jumps) -> Identification:
+def identification(model: CellModel, runs: Sequence[Run], jumps: Jumps) -> Identification:
     fits = [LogFit(run, follow(model, run.log, run.soc)) for run in runs]
     return Identification(model, fits, jumps, _advice(model, runs, jumps))
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from bms.cell.model import FORMAT_VERSION, CellModel
 from bms.errors import ModelError
+from bms.files.text import read_text
+from bms.files.whole import write_whole
 from bms.schema import parse, suggest
-from bms.textfile import read_text
-from bms.whole_file import write_whole
 
-BUILTIN = Path(__file__).parent / "cell" / "builtin"
+BUILTIN = Path(__file__).parents[1] / "cell" / "builtin"
 MAX_MODEL_BYTES = 16_000_000
 
 

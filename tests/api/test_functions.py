@@ -16,7 +16,7 @@ import bms
 from bms.logs.writer import write_log
 from tests import plant_logs
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "python.md").read_text(encoding="utf-8")
 OPTIONAL = ("temperature_c", "final.weakest_cell")
 
@@ -69,7 +69,7 @@ def test_importing_loads_nothing_and_estimating_needs_neither_scipy_nor_matplotl
 import sys, bms
 assert not {{"numpy", "pydantic"}} & set(sys.modules)
 bms.estimate_soc(bms.make_log([0, 1], [0, 0], [3.3, 3.3]), bms.load_model({plant_logs.MODEL!r}))
-assert not {{"scipy", "matplotlib", "bms.service"}} & set(sys.modules)
+assert not {{"scipy", "matplotlib", "bms.service", "bms.pack"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
 

@@ -3,7 +3,7 @@
 import pytest
 
 from bms.errors import ConfigError, ModelError
-from bms.textfile import read_text, read_toml
+from bms.files.text import read_text, read_toml
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

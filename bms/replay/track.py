@@ -8,10 +8,10 @@ import numpy as np
 from bms.arrays import Floats
 from bms.cell.model import CellModel
 from bms.cell.simulate import GAP_S
-from bms.errors import ModelError
 from bms.estimator.estimate import PackEstimate
 from bms.estimator.scheduler import Scheduler
 from bms.logs.log import Log
+from bms.replay.inputs import cell_models
 
 PROGRESS_ROWS = 500
 
@@ -22,17 +22,6 @@ class Track:
     soc: Floats  # (rows, cells)
     soc_std: Floats  # (rows, cells)
     final: PackEstimate
-
-
-def cell_models(models: CellModel | Sequence[CellModel], log: Log) -> list[CellModel]:
-    """One model for each of the log's cells."""
-    listed = [models] if isinstance(models, CellModel) else list(models)
-    if len(listed) not in (1, log.cells):
-        raise ModelError(
-            f"{log.name}: has {log.cells} cells, but there are {len(listed)} models. "
-            "Give one, or one for each cell."
-        )
-    return listed * (log.cells // len(listed))
 
 
 def estimate(

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.ticker import LogLocator
 
 from bms.estimator.power import PULSE_S
-from bms.identify.findings import JUDGED_SOC, Identification
+from bms.identify.identification import JUDGED_SOC, Identification
 from bms.report import method_figures
 from bms.report.charts import SERIES, SOC_BINS, compare_voltage, duration, short_name
 from bms.report.page import Page

@@ -8,10 +8,10 @@ import numpy as np
 from bms.arrays import Bools, Floats
 from bms.cell.equations import charge_ah
 from bms.cell.model import CellModel
-from bms.estimator.replay import Track, cell_models, estimate
 from bms.estimator.tuning import POOR_MISFIT
-from bms.log_check import require_cell_voltages
 from bms.logs.log import Log
+from bms.replay.inputs import cell_models, require_cell_voltages
+from bms.replay.track import Track, estimate
 
 FAR_FROM_COUNT = 0.4  # of SoC, beyond two std; a cell at the end of its life is not this far from its model
 

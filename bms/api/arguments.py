@@ -11,7 +11,7 @@ import numpy as np
 from bms.arrays import Floats
 from bms.cell.model import CellModel
 from bms.errors import ConfigError, LogError
-from bms.identify.findings import Identification
+from bms.identify.identification import Identification
 from bms.logs.log import Log
 
 PathName = str | os.PathLike[str]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bms.arrays import Floats
+from bms.replay.model_run import Validation
 from bms.report.charts import (
     BLUE,
     GREEN,
@@ -17,7 +18,6 @@ from bms.report.charts import (
 )
 from bms.report.page import Page
 from bms.report.thinning import binned
-from bms.validation import Validation
 
 CURRENT_BINS = 25
 

@@ -29,7 +29,7 @@ M_S_PER_MPH = 0.44704
 
 def us06_speed() -> Floats:
     """Metres a second, once a second from 0 to 600 s."""
-    lines = files("bms").joinpath("us06.txt").read_text(encoding="ascii").splitlines()
+    lines = files(__name__).joinpath("speed_mph.txt").read_text(encoding="ascii").splitlines()
     words = [word for line in lines if not line.startswith("#") for word in line.split()]
     return np.array([float(mph) * M_S_PER_MPH for mph in words])
 

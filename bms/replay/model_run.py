@@ -8,9 +8,8 @@ import numpy as np
 from bms.arrays import Floats
 from bms.cell.model import CellModel
 from bms.cell.simulate import Parts, simulate
-from bms.estimator.replay import cell_models
-from bms.log_check import require_cell_voltages
 from bms.logs.log import Log
+from bms.replay.inputs import cell_models, require_cell_voltages
 
 SOC_OVERRUN = 0.03  # a count may pass empty or full by this much through the sensor's error alone
 

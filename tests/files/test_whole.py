@@ -5,7 +5,7 @@ import errno
 import pytest
 
 from bms.errors import BmsError
-from bms.whole_file import write_whole
+from bms.files.whole import write_whole
 
 
 def test_a_full_disk_costs_nothing(tmp_path):

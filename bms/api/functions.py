@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bms import arguments, model_files
-from bms.arguments import PathName
+from bms.api import arguments
+from bms.api.arguments import PathName
 from bms.cell.model import CellModel
+from bms.config import model_files
 from bms.errors import BmsError, ConfigError, LogError
-from bms.estimation import Estimation, run_estimation
-from bms.identify.findings import Identification
+from bms.identify.identification import Identification
 from bms.logs import reader
 from bms.logs.log import Log
 from bms.logs.options import ReadOptions
+from bms.replay.filter_run import Estimation, run_estimation
+from bms.replay.model_run import Validation, run_validation
 from bms.schema import parse
-from bms.validation import Validation, run_validation
 
 
 def read_log(path: PathName, **options: str | None) -> Log:
@@ -112,13 +113,16 @@ def write_report(
     result: Identification | Sequence[Identification] | Validation | Estimation, path: PathName
 ) -> None:
     """Write the self-contained HTML report of any of the results."""
-    from bms.report import estimation, pack_identification, validation  # matplotlib is slow to load
+    # matplotlib is slow to load
+    from bms.report.cells_page import cells_page
+    from bms.report.estimation_page import estimation_page
+    from bms.report.validation_page import validation_page
 
     target = arguments.path(path)
     if isinstance(result, Estimation):
-        page = estimation.estimation_page(result)
+        page = estimation_page(result)
     elif isinstance(result, Validation):
-        page = validation.validation_page(result)
+        page = validation_page(result)
     else:
-        page = pack_identification.cells_page(arguments.several("result", result, Identification))
+        page = cells_page(arguments.several("result", result, Identification))
     page.save(target)

@@ -1,11 +1,25 @@
-"""Refuses to run a cell model on a log whose voltages are not those of cells."""
+"""What a run over a log needs: voltages that are those of cells, and a model for each cell."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from bms.cell.equations import PLAUSIBLE_VOLTAGE_V
-from bms.errors import LogError
+from bms.cell.model import CellModel
+from bms.errors import LogError, ModelError
 from bms.logs.evidence import typical
 from bms.logs.log import Log
+
+
+def cell_models(models: CellModel | Sequence[CellModel], log: Log) -> list[CellModel]:
+    """One model for each of the log's cells."""
+    listed = [models] if isinstance(models, CellModel) else list(models)
+    if len(listed) not in (1, log.cells):
+        raise ModelError(
+            f"{log.name}: has {log.cells} cells, but there are {len(listed)} models. "
+            "Give one, or one for each cell."
+        )
+    return listed * (log.cells // len(listed))
 
 
 def require_cell_voltages(log: Log) -> None:

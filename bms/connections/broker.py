@@ -18,8 +18,8 @@ import aiomqtt
 from pydantic import Field, field_validator, model_validator
 
 from bms.errors import ConfigError
+from bms.files.text import read_text
 from bms.schema import Schema
-from bms.textfile import read_text
 
 PORTS = {"mqtt": 1883, "mqtts": 8883}
 MAX_PASSWORD_BYTES = 65_535  # the most that MQTT can carry

@@ -1,0 +1,1 @@
+"""The Python functions that `bms` exports, and the checks of their arguments."""

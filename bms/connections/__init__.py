@@ -1,0 +1,1 @@
+"""Reaching an MQTT broker, and trying again after a failure."""

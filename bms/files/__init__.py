@@ -1,0 +1,1 @@
+"""Text however it was saved, and writing a file whole."""

@@ -1,0 +1,1 @@
+"""A model, or the filter, run over a log."""
