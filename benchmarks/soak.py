@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 
 from bms.clock import SimulatedClock
-from bms.service.config import parse_config
+from bms.config.loading import parse_config
 from bms.service.service import Service
 from tests.emulators.jbd import JbdBoard
 from tests.emulators.pack import BenchPack

@@ -55,7 +55,7 @@ for side in native arm; do
 print(f"{p.machine()}: Python {p.python_version()}, numpy {numpy.__version__}")'
     "on_$side" -m bms estimate drive.csv --model a123-ahr32113 --initial-soc 0.8 --output "$side.csv" >/dev/null
 done
-on_arm -c 'import bms.service.embedded, bms.service.service, bms.service.web.server'
+on_arm -c 'import bms.mqtt.embedded_broker, bms.service.service, bms.web.server'
 
 on_native - <<'PYTHON'
 import sys

@@ -5,8 +5,8 @@ from bms.cli.config_option import ConfigFile
 
 def check(config: ConfigFile) -> None:
     """Validate a config, its models and its secrets, and show what it sets up. Touches no hardware."""
-    from bms.service.config import load_config
-    from bms.service.review import review
+    from bms.config.loading import load_config
+    from bms.service.config_check import check_config
 
-    print("\n".join(review(load_config(config))))
+    print("\n".join(check_config(load_config(config))))
     print(f"{config}: OK")

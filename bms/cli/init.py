@@ -16,7 +16,7 @@ def init(
     ),
 ) -> None:
     """Write a commented config for a driver. It never overwrites a file."""
-    from bms.service.template import TO_EDIT, config_template
+    from bms.config.template import TO_EDIT, config_template
 
     text = config_template(driver, cells)
     if str(output) == "-":

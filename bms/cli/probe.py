@@ -21,9 +21,9 @@ def probe(
     from rich.console import Console
 
     from bms.cli import probe_view as view
+    from bms.config.loading import load_config
     from bms.hardware import HardwareError
-    from bms.service import probe as probing
-    from bms.service.config import load_config
+    from bms.pack import probe as probing
 
     loaded = load_config(config)
     if watch:

@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from bms.service.probe import PackReading
+from bms.pack.probe import PackReading
 
 ROWS = 12  # before another column starts
 MAX_COLUMNS = 3  # fit in 80 characters

@@ -13,10 +13,10 @@ def reset(
     pack: Annotated[str | None, typer.Option(help="Its pack, where there are several.")] = None,
 ) -> None:
     """Make a replaced cell start afresh, and keep the others. Stop the service first."""
+    from bms.config.loading import load_config
     from bms.errors import ConfigError
-    from bms.service.alarms import name_cells
-    from bms.service.config import load_config
-    from bms.service.store import Store
+    from bms.pack.cell_names import name_cells
+    from bms.store.checkpoint import Store
 
     loaded = load_config(config)
     chosen = loaded.pack(pack)

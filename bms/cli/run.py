@@ -12,7 +12,7 @@ def run(config: ConfigFile) -> None:
 
     import asyncio
 
-    from bms.service.config import load_config
+    from bms.config.loading import load_config
     from bms.service.daemon import log_to_stderr, serve
 
     log_to_stderr()

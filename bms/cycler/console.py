@@ -12,7 +12,7 @@ from typing import TextIO
 
 from bms.arrays import Floats
 from bms.cycler.steps import duration
-from bms.service.state import CyclerProgress
+from bms.pack.state import CyclerProgress
 
 MAX_WAITING = 2000  # pieces of text; minutes of output
 DRAIN_S = 2.0  # how long the last words may take

@@ -14,7 +14,7 @@ from bms.cycler.envelope import Envelope
 from bms.cycler.expectation import Expectation
 from bms.cycler.trips import Cause, Trip
 from bms.hardware import Sample
-from bms.service.sources import Source, Sources
+from bms.pack.sources import Source, Sources
 
 STALE_S = 1.6  # a reading's life; the rest of 2 s is for an instrument to finish a reply and hear the off
 LATE_SHARE = 0.5  # of its period, that a slower source may be late, though never by more than STALE_S

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from bms.clock import MonotonicClock
+from bms.config.keys import CyclerSettings
+from bms.config.loading import load_config
 from bms.cycler.console import Console, unblocked_terminal
 from bms.cycler.session import Session
 from bms.cycler.trips import Cause, Trip
@@ -19,9 +21,7 @@ from bms.errors import BmsError, ConfigError
 from bms.files.text import read_toml
 from bms.hardware import Context
 from bms.schema import parse
-from bms.service.config import load_config
 from bms.service.daemon import log_to_stderr
-from bms.service.settings import CyclerSettings
 from bms.service.systemd import feed_watchdog, notify
 
 # Ctrl-Z is among them, since it would leave the current flowing with nobody watching.

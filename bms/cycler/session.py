@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bms.clock import Clock
+from bms.config.resolved import Config
 from bms.cycler.builtin import find_profile
 from bms.cycler.console import Console
 from bms.cycler.drive import HUNG_S, Drive
@@ -24,9 +25,8 @@ from bms.cycler.rows import Rows
 from bms.cycler.runner import Runner, setpoint_for
 from bms.cycler.trips import Cause, Trip, as_trip
 from bms.cycler.wiring import build_envelope, build_outputs, refuse_make_believe
-from bms.service.config import Config
+from bms.pack.state import CyclerProgress
 from bms.service.service import Service
-from bms.service.state import CyclerProgress
 
 log = logging.getLogger(__name__)
 

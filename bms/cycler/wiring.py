@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from bms.config.drivers import driver_config
+from bms.config.keys import CyclerSettings
+from bms.config.resolved import Config, PackConfig
 from bms.cycler.envelope import Envelope
 from bms.cycler.outputs import ROLES, Outputs
 from bms.errors import ConfigError
 from bms.hardware import Context, Instrument, Load, Supply
-from bms.service.config import Config, PackConfig, driver_config
-from bms.service.settings import CyclerSettings
 
 SIMULATED = "simulated"
 

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bms.demo.trace import SETTLING_S, Trace
-from bms.service.state import PackState
+from bms.pack.state import PackState
 
 # Each part of the test, by the hour at which it ends.
 PHASES = ((6, "slow discharge"), (18, "rest"), (24, "slow charge"), (36, "rest"), (37, "US06 drive"))

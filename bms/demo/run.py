@@ -11,16 +11,17 @@ from pydantic import TypeAdapter, ValidationError
 from rich.console import Console
 
 from bms.clock import SimulatedClock
+from bms.config.loading import parse_config
+from bms.config.resolved import Config
 from bms.connections.broker import BrokerSettings, connect
 from bms.demo.display import Show, live_display
 from bms.demo.trace import Trace, TraceRecorder
 from bms.errors import BmsError
 from bms.hardware import Sample
+from bms.mqtt.topics import topic
+from bms.pack.state import PackState
 from bms.schema import parse
-from bms.service.config import Config, parse_config
 from bms.service.service import Service
-from bms.service.state import PackState
-from bms.service.topics import topic
 
 PACK = "demo"
 CELLS = 18

@@ -1,1 +1,1 @@
-"""The long-running service: config, supervision, alarms, checkpoint, MQTT and the web page."""
+"""The process: starting and stopping every pack with its publisher, signals and systemd."""

@@ -6,7 +6,7 @@ import logging
 import os
 import signal
 
-from bms.service.config import Config
+from bms.config.resolved import Config
 from bms.service.service import Service
 from bms.service.systemd import feed_watchdog, notify
 

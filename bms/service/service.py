@@ -9,11 +9,11 @@ import math
 from typing import Self
 
 from bms.clock import Clock, MonotonicClock, SimulatedClock
+from bms.config.resolved import Config
 from bms.errors import BmsError
-from bms.service.config import Config
-from bms.service.pack import Pack
-from bms.service.publisher import Publisher
-from bms.service.state import PackState
+from bms.mqtt.publisher import Publisher
+from bms.pack.pack import Pack
+from bms.pack.state import PackState
 
 CHECK_S = 1.0  # alarms are checked this often, however seldom the state is published
 SETTLE_POLL_S = 0.1  # the first state waits for the first readings, and follows them this closely
@@ -67,7 +67,7 @@ class Service:
                 await pack.restore()
             await self._start_publishers(stack)
             if self.config.web.enabled:
-                from bms.service.web.server import live_page  # megabytes that others need not load
+                from bms.web.server import live_page  # megabytes that others need not load
 
                 page = live_page(self.config.web, self.packs, self.publishers, self._any_port)
                 self.page_url = await stack.enter_async_context(page)
@@ -84,7 +84,7 @@ class Service:
     async def _start_publishers(self, stack: contextlib.AsyncExitStack) -> None:
         settings, directory = self.config.mqtt, self.config.directory
         if settings.embedded:
-            from bms.service.embedded import embedded_broker  # megabytes that others need not load
+            from bms.mqtt.embedded_broker import embedded_broker  # megabytes that others need not load
 
             self.broker_url = await stack.enter_async_context(
                 embedded_broker(settings.embedded_port, self._any_port)

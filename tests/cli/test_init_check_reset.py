@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 from bms.config.drivers import driver_names
+from bms.config.loading import parse_config
+from bms.config.template import config_template
 from bms.errors import ConfigError
-from bms.service.config import parse_config
-from bms.service.downtime import this_moment
-from bms.service.review import review
-from bms.service.store import Checkpoint, Store
-from bms.service.template import config_template
-from tests.service.bench import LIMITS, make_config, pack_table
+from bms.service.config_check import check_config
+from bms.store.checkpoint import Checkpoint, Store
+from bms.store.downtime import timestamp_now
+from tests.pack.bench import LIMITS, make_config, pack_table
 
 
 def test_init_then_check_and_never_over_a_file(tmp_path, bms):
@@ -62,13 +62,13 @@ def test_check_covers_the_cycler_and_connects_to_nothing(tmp_path):
         pack = pack_table({"driver": "jbd", "port": f"socket://{address}"}, model=None, limits=LIMITS)
         load = {"driver": "siglent-sdl1000x", "port": f"socket://{address}"}
         config = make_config(tmp_path, pack, mqtt={"url": f"mqtt://{address}"}, cycler={"load": load})
-        assert "  load (siglent-sdl1000x)" in review(config)
+        assert "  load (siglent-sdl1000x)" in check_config(config)
         with pytest.raises(BlockingIOError):
             server.accept()
     with pytest.raises(ConfigError, match=r"cycler\.supply\.driver: .* cannot serve as a Supply"):
-        review(make_config(tmp_path, pack, cycler={"supply": load}))
+        check_config(make_config(tmp_path, pack, cycler={"supply": load}))
     with pytest.raises(ConfigError, match="model: missing"):
-        review(make_config(tmp_path, pack))
+        check_config(make_config(tmp_path, pack))
 
 
 def test_reset_forgets_only_the_cell_named(tmp_path, bms):
@@ -76,7 +76,7 @@ def test_reset_forgets_only_the_cell_named(tmp_path, bms):
     config.write_text(config_template("simulated", 3))
     assert "nothing is stored" in bms("reset", "--config", config, "--cell", 2).stderr
     with closing(Store(tmp_path / "state", "pack")) as store:
-        store.save(Checkpoint({}, ("a", "b", "c"), np.full(3, 0.5), this_moment(), "[]"))
+        store.save(Checkpoint({}, ("a", "b", "c"), np.full(3, 0.5), timestamp_now(), "[]"))
     assert "has cells 1 to 3" in bms("reset", "--config", config, "--cell", 4).stderr
     assert bms("reset", "--config", config, "--pack", "pack", "--cell", 2).returncode == 0
     with closing(Store(tmp_path / "state", "pack")) as store:

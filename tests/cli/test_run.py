@@ -11,12 +11,12 @@ import time
 
 import pytest
 
-from bms.service.store import Store
+from bms.store.checkpoint import Store
 from tests.emulators.jbd import JbdBoard
 from tests.emulators.pack import BenchPack
 from tests.emulators.wire import Wire
 from tests.mosquitto import Mosquitto, Subscriber
-from tests.service.bench import MODEL
+from tests.pack.bench import MODEL
 
 STATUS = "bms/bench/status"
 SIMULATED = 'driver = "simulated"\nperiod_s = 0.1'

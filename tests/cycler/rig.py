@@ -8,10 +8,10 @@ import threading
 import time
 from contextlib import ExitStack, contextmanager
 
+from bms.config.loading import load_config
 from bms.cycler.session import Session
 from bms.cycler.trips import Trip
 from bms.logs.reader import read_log
-from bms.service.config import load_config
 from tests.emulators import loads, supplies
 from tests.emulators.circuit import Circuit
 from tests.emulators.jbd import JbdBoard

@@ -16,6 +16,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
+from bms.config.loading import load_config
 from bms.config.model_files import load_model
 from bms.cycler.journal import Position, position_path, read_position
 from bms.cycler.process import switch_off
@@ -23,7 +24,6 @@ from bms.cycler.session import Session
 from bms.cycler.trips import Cause
 from bms.logs.log import Log
 from bms.logs.writer import write_log
-from bms.service.config import load_config
 from drivers.simulated.plant import Plant
 from tests.cycler.rig import DEADLINE_S, Rig, wait_for
 from tests.mosquitto import Mosquitto, Subscriber

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from bms.clock import SimulatedClock
+from bms.config.loading import load_config
 from bms.cycler.session import Session
 from bms.cycler.trips import Cause
 from bms.errors import LogError
-from bms.service.config import load_config
 from tests.cycler.rig import LIMITS, Rig
 from tests.emulators.wire import Fault
 

@@ -9,7 +9,7 @@ import pytest
 
 from bms.service.service import Service
 from tests.mosquitto import Mosquitto, Subscriber, program
-from tests.service.bench import Device, make_config, pack_table, until
+from tests.pack.bench import Device, make_config, pack_table, until
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 

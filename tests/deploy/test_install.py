@@ -135,7 +135,7 @@ def test_an_install_an_upgrade_and_upgrades_that_fail(machine, tmp_path):
     units = {path.name for path in (machine.prefix / "etc/systemd/system").iterdir()}
     assert units == {path.name for path in (ROOT / "systemd").iterdir()}
     assert (machine.prefix / "etc/udev/rules.d/70-multicell-bms.rules").is_file()
-    assert list(machine.venv.glob("lib/*/site-packages/bms/service/web/static/index.html"))
+    assert list(machine.venv.glob("lib/*/site-packages/bms/web/static/index.html"))
     assert machine.config.parent.stat().st_mode & 0o7777 == 0o2750
     assert (machine.config.parent / "state").samefile(machine.store.parent)
     assert not machine.pid

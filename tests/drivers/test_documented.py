@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from bms.clock import MonotonicClock
-from bms.service.config import load_config, parse_config
-from bms.service.review import review
-from bms.service.sources import Sources
+from bms.config.loading import load_config, parse_config
+from bms.pack.sources import Sources
+from bms.service.config_check import check_config
 from tests.emulators.rig import build_driver
 from tests.emulators.wire import Device, Wire
 
@@ -25,7 +25,7 @@ def blocks(page, language):
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_an_example_loads_and_its_drivers_build(path):
     config = load_config(path)
-    summary = "\n".join(review(config))
+    summary = "\n".join(check_config(config))
     for pack in tomllib.loads(path.read_text())["packs"]:
         for source in pack["sources"]:
             assert f"({source['driver']})" in summary

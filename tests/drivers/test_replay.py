@@ -8,11 +8,11 @@ import pytest
 
 from bms.clock import MonotonicClock, SimulatedClock
 from bms.config.drivers import find_driver
+from bms.config.loading import parse_config
 from bms.errors import ConfigError, LogError
 from bms.files.text import read_toml
 from bms.hardware import Context, EndOfData, FrontEnd, HardwareError
 from bms.logs.reader import read_log
-from bms.service.config import parse_config
 from bms.service.service import Service
 from tests.logs.bench import CURRENT, TIME, VOLTAGE, rows
 

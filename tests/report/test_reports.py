@@ -11,7 +11,7 @@ import bms
 from bms.report.readouts import HALF, pulse_resistance_ohm
 from drivers.simulated.plant import Plant
 from tests import plant_logs
-from tests.service.web.rig import chromium
+from tests.web.rig import chromium
 
 HOSTILE = "_<img src=x onerror=alert(1)> $x^$ &"
 MAX_BYTES = 2_000_000

@@ -15,9 +15,9 @@ from contextlib import closing
 from pathlib import Path
 
 from bms.service.daemon import serve
-from bms.service.store import Store
+from bms.store.checkpoint import Store
 from tests.mosquitto import Mosquitto
-from tests.service.bench import make_config, pack_table
+from tests.pack.bench import make_config, pack_table
 
 KILLS = 100
 
@@ -59,8 +59,8 @@ def kill_again_and_again(directory, url):
         with closing(Store(copy, "bench")) as store:
             found = store.load()
         assert found or not last
-        print("opened a new checkpoint" if found and found.moment != last else "opened", flush=True)
-        last = found and found.moment
+        print("opened a new checkpoint" if found and found.timestamp != last else "opened", flush=True)
+        last = found and found.timestamp
 
 
 def save_without_pause(pipe):

@@ -15,7 +15,7 @@ from bms.logs.log import Log
 from bms.logs.writer import write_log
 from bms.service.service import Service
 from tests.mosquitto import Mosquitto, Subscriber, free_port
-from tests.service.bench import Device, alarms, make_config, pack_table, until
+from tests.pack.bench import Device, alarms, make_config, pack_table, until
 
 US06 = {"driver": "simulated", "duty": "us06"}
 

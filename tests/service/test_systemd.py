@@ -3,7 +3,7 @@
 import asyncio
 
 from bms.service import systemd
-from tests.service.bench import until
+from tests.pack.bench import until
 
 
 async def test_the_watchdog_starves_when_the_schedulers_stand_still(monkeypatch):

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from bms.clock import MonotonicClock
+from bms.config.drivers import driver_config
 from bms.errors import ConfigError
 from bms.files.text import read_toml
 from bms.hardware import BadReply, Context, Disconnected, FrontEnd, Load, NoAnswer, Setpoint, Supply
-from bms.service.config import driver_config
 from tests.emulators import loads, supplies
 from tests.emulators.circuit import Circuit
 from tests.emulators.wire import Fault, Wire

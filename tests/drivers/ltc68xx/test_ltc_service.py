@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from bms.clock import SimulatedClock
-from bms.service.config import load_config
+from bms.config.loading import load_config
 from bms.service.service import Service
 from bms.us06 import us06_current
 from drivers.simulated.plant import Plant

@@ -1,0 +1,1 @@
+"""One live pack: its sources, readings, estimator, alarms and state message."""

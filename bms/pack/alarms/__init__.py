@@ -1,0 +1,1 @@
+"""A pack's alarms: one table of rules over one snapshot."""

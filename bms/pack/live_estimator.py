@@ -1,0 +1,190 @@
+"""Runs one pack's scheduler on its slots, and carries its state in and out of checkpoints.
+
+If the estimator ever raises, it is rebuilt from the last checkpoint; nothing else is disturbed.
+"""
+
+import logging
+import math
+from statistics import median
+
+import numpy as np
+
+from bms.cell.equations import PLAUSIBLE_VOLTAGE_V
+from bms.clock import Clock
+from bms.config.resolved import PackConfig
+from bms.connections.retry import Retry
+from bms.estimator.estimate import PackEstimate
+from bms.estimator.scheduler import Scheduler
+from bms.estimator.timing import SlotClock
+from bms.hardware import Sample
+from bms.pack.cell_names import name_cells
+from bms.pack.state import SchedulerProgress
+from bms.store.checkpoint import Checkpoint
+from bms.store.downtime import Timestamp, seconds_between, timestamp_now
+
+log = logging.getLogger(__name__)
+
+LONGEST_FAST_SLOT_S = 1.0  # of pack time; speeding a replay up must not coarsen its estimate further
+ROOMY_SLOT_S = 0.1  # making a state takes a few milliseconds, which no longer slot notices
+CARRIED_SOC_STD = 0.1  # two models of one cell disagree on its SoC by up to about this
+
+
+class LiveEstimator:
+    def __init__(self, pack: PackConfig, clock: Clock, stale_after_s: float, speed: float = 1.0) -> None:
+        assert pack.models
+        self._pack, self._models, self._clock = pack, pack.models, clock
+        self._stale_after_s = stale_after_s
+        distinct = {id(model): model for model in pack.models}
+        prints = {key: model.fingerprint() for key, model in distinct.items()}
+        self._fingerprints = [prints[id(model)] for model in pack.models]
+        # On a sped-up clock, slots are longer and wider, so that they come no more often in real time.
+        timing = pack.options.timing
+        self.t_slot = max(timing.t_slot, min(timing.t_slot * speed, LONGEST_FAST_SLOT_S))
+        widened = math.ceil(timing.slot_size(pack.cells) * (self.t_slot / timing.t_slot))
+        self._slot_size = min(pack.cells, widened)
+        self._round = math.ceil(pack.cells / self._slot_size)
+        self.round_s = self.t_slot * self._round
+        self.known = np.zeros(pack.cells, bool)  # cells whose estimate rests on a reading
+        self._first_read = np.full(pack.cells, np.inf)  # the count of slots at each cell's first voltage
+        self._current_time = -math.inf
+        self._blind_since: Timestamp | None = None  # restored then, and no current has been measured since
+        self.retry = Retry(log, f"{pack.name}: the estimator")
+        self._slots = SlotClock(self.t_slot, clock.now())
+        self._served = 0
+        self._scheduler = self._build()
+        self._failure: Exception | None = None
+        self._last: Checkpoint | None = None
+
+    @property
+    def progress(self) -> SchedulerProgress:
+        return SchedulerProgress(self._served, self._slots.overruns)
+
+    def lull_after(self, time: float) -> float:
+        """Just after the start of the next slot. Long slots leave room anywhere."""
+        if self.t_slot > ROOMY_SLOT_S:
+            return time
+        return time + (self._slots.deadline - time) % self.t_slot + self.t_slot / 100
+
+    def record(self, sample: Sample) -> None:
+        degrees = median(sample.temperatures) if sample.temperatures else None  # one may be broken
+        if sample.current is not None:
+            self._current_time = sample.time
+        counted = sample.time - self._current_time <= self._stale_after_s  # else the voltage goes unused
+        if sample.cell_voltages and counted and not self.known.all():
+            volts = np.array(sample.cell_voltages)
+            read = (volts > PLAUSIBLE_VOLTAGE_V[0]) & (volts < PLAUSIBLE_VOLTAGE_V[1])
+            np.minimum(self._first_read, self._served, out=self._first_read, where=read)
+        try:
+            if self._blind_since and sample.current is not None:
+                blind_s, self._blind_since = seconds_between(self._blind_since, timestamp_now()), None
+                if blind_s is None or blind_s > self._stale_after_s:
+                    registers = self._scheduler.snapshot(sample.time)
+                    self._scheduler.restore(registers, blind_s, np.flatnonzero(self.known).tolist())
+            self._scheduler.record(sample.time, sample.cell_voltages, sample.current, degrees)
+        except Exception as error:
+            self._failure = error
+
+    def estimate(self) -> PackEstimate | None:
+        """None while the estimator is failing."""
+        if self._failure:
+            return None
+        try:
+            estimate = self._scheduler.estimate(self._clock.now())
+            doubted = sorted(index + 1 for index in self._scheduler.take_doubted())
+        except Exception as error:
+            self._failure = error
+            return None
+        if doubted:
+            log.warning(
+                f"{self._pack.name}: the voltage contradicts the state of {name_cells(doubted)}, so its "
+                "uncertainty is widened. Was the pack used while nothing measured its current?"
+            )
+        self.known |= self._served >= self._first_read + self._round
+        return estimate
+
+    async def run(self) -> None:
+        clock = self._clock
+        slots = self._slots = SlotClock(self.t_slot, clock.now())
+        while True:
+            await clock.sleep_until(slots.deadline)
+            now = clock.now()
+            try:
+                if self._failure:
+                    raise self._failure
+                self._scheduler.serve(now)
+                self._served += 1
+                self.retry.worked(now)
+            except Exception as error:
+                self._failure = error
+                await clock.sleep(self.retry.failed(error, now))
+                self._rebuild()
+            slots.tick(now)
+
+    def checkpoint(self) -> Checkpoint | None:
+        """None while there is nothing worth keeping."""
+        if not (estimate := self.estimate()) or not self.known.any():
+            return None
+        try:
+            registers = self._scheduler.snapshot(self._clock.now())
+        except Exception as error:
+            self._failure = error
+            return None
+        models = tuple(
+            model if known else "" for model, known in zip(self._fingerprints, self.known, strict=True)
+        )
+        timestamp = self._blind_since or timestamp_now()
+        self._last = Checkpoint(
+            registers, models, estimate.cells.soc.copy(), timestamp, self._pack.calibration
+        )
+        return self._last
+
+    def restore(self, checkpoint: Checkpoint) -> bool:
+        """Carry on from it, and tell whether all of it could be used. A `ValueError` if it is malformed."""
+        name, stored = self._pack.name, np.array(checkpoint.models)
+        if len(stored) != self._pack.cells:
+            log.warning(
+                f"{name}: the cell count changed from {len(stored)} to {self._pack.cells}. "
+                "Which cell is which is unknown, so all start afresh."
+            )
+            return False
+        # The learned offset would be taken off twice, and capacity and resistance are in the old amperes.
+        recalibrated = checkpoint.calibration != self._pack.calibration
+        same, afresh = (stored == self._fingerprints) & (not recalibrated), stored == ""
+        changed = ~same & ~afresh
+        away_s = seconds_between(checkpoint.timestamp, timestamp_now())
+        scheduler = self._build()
+        if changed.any():
+            scheduler = Scheduler(
+                self._models, self._slot_size, checkpoint.soc, CARRIED_SOC_STD, self._stale_after_s
+            )
+            cells = name_cells((np.flatnonzero(changed) + 1).tolist())
+            what = "the current's offset, gain or sign" if recalibrated else f"the model of {cells}"
+            log.warning(
+                f"{name}: {what} changed. "
+                "The stored SoC is kept as a guess; capacity, resistance and offset are learned again."
+            )
+        if same.any():
+            scheduler.restore(checkpoint.registers, away_s, np.flatnonzero(same).tolist())
+            away = "an unknown time" if away_s is None else f"{away_s:.0f} s"
+            log.info(f"{name}: restored {same.sum()} of {len(same)} cells, widened for {away} away")
+        for index in np.flatnonzero(afresh).tolist():
+            scheduler.reset_cell(index)
+        if afresh.any():
+            log.info(f"{name}: starting afresh for {name_cells((np.flatnonzero(afresh) + 1).tolist())}")
+        self._scheduler, self.known = scheduler, ~afresh
+        self._last, self._blind_since = checkpoint, timestamp_now()
+        return not changed.any()
+
+    def _build(self) -> Scheduler:
+        options = self._pack.options
+        return Scheduler(
+            self._models, self._slot_size, options.initial_soc, options.initial_soc_std, self._stale_after_s
+        )
+
+    def _rebuild(self) -> None:
+        self._failure = None
+        self._first_read[:] = np.inf
+        if self._last:
+            self.restore(self._last)
+        else:
+            self._scheduler, self.known = self._build(), np.zeros_like(self.known)

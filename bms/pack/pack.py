@@ -1,0 +1,159 @@
+"""One pack at work: its sources, estimator, alarms and files. It shares nothing with any other pack."""
+
+import asyncio
+from collections.abc import Callable
+
+import numpy as np
+
+from bms.clock import Clock, SimulatedClock
+from bms.config.resolved import Config, PackConfig
+from bms.estimator.estimate import PackEstimate
+from bms.hardware import Sample
+from bms.pack.alarms import rules
+from bms.pack.alarms.active import Alarms
+from bms.pack.alarms.polarity import Polarity
+from bms.pack.checkpoints import Checkpoints
+from bms.pack.live_estimator import LiveEstimator
+from bms.pack.paced_clock import PacedClock
+from bms.pack.readings import Readings
+from bms.pack.recording import Recorder
+from bms.pack.sources import Sources
+from bms.pack.state import CyclerProgress, PackState, SchedulerProgress
+from bms.pack.state_builder import StateBuilder
+
+REVERSED = "the current's sign looks reversed: voltage steps oppose it. Change current_sign on its source."
+
+
+class Pack:
+    """`on_sample` hooks get every merged sample, and `on_state` hooks every state as it is made."""
+
+    def __init__(self, service: Config, config: PackConfig, clock: Clock, persist: bool) -> None:
+        self.config = config
+        speed = 1.0 if isinstance(clock, SimulatedClock) else config.speed
+        self.clock = clock if speed == 1 else PacedClock(clock, speed)
+        self.sources = Sources(config, self.clock, service.directory)
+        self.alarms = Alarms(config.name, config.options.alarms)
+        self.cycler: CyclerProgress | None = None
+        self.on_sample: list[Callable[[Sample], None]] = []
+        self.on_state: list[Callable[[PackState], None]] = []
+        self._service, self._service_clock = service, clock
+        self._stale_after_s = stale_after_s = max(self.sources.merger.stale_after_s)
+        self._estimator = LiveEstimator(config, self.clock, stale_after_s, speed) if config.models else None
+        self._limits = rules.LimitRules(config, self.alarms) if config.limits else None
+        self._polarity = Polarity(config.capacity_ah, stale_after_s)
+        self._state_builder = StateBuilder(config)
+        self._checkpoints: Checkpoints | None = None
+        self._recorder: Recorder | None = None
+        if persist and self._estimator:
+            self._checkpoints = Checkpoints(
+                config.name, self._estimator, self.alarms, service.state_directory
+            )
+        if service.recording:
+            where = service.recording_directory
+            self._recorder = Recorder(config, service.recording, where, self.alarms, stale_after_s)
+        self._states = 0
+        self._started = self.clock.now()
+        self.state = self._look()[0]
+
+    @property
+    def progress(self) -> int:
+        """Grows for as long as the pack works: its slots, or with no model its states."""
+        return self._estimator.progress.slots if self._estimator else self._states
+
+    @property
+    def settled(self) -> bool:
+        """Whether every cell has been read and estimated, or has had the time for it."""
+        waited = self.clock.now() - self._started
+        if waited > self._stale_after_s + (2 * self._estimator.round_s if self._estimator else 0):
+            return True
+        readings = self.readings()
+        if not readings.cells_fresh.all() or not readings.current_fresh:
+            return False
+        return not any(cell.stale for cell in self._look()[0].cells)
+
+    def lull_after(self, time: float) -> float:
+        """A time on the service's clock, soon after this one, at which work delays a slot the least."""
+        paced = self.clock is not self._service_clock
+        return self._estimator.lull_after(time) if self._estimator and not paced else time
+
+    def readings(self) -> Readings:
+        return self.sources.readings()
+
+    def estimate(self) -> PackEstimate | None:
+        return self._estimator.estimate() if self._estimator else None
+
+    async def restore(self) -> None:
+        if self._checkpoints:
+            await self._checkpoints.restore()
+            self.state = self._look()[0]
+
+    async def run(self) -> None:
+        """Until every source has ended."""
+        self._started = self.clock.now()
+        async with asyncio.TaskGroup() as group:
+            sources = self.sources.start(group, self._take)
+            chores = []
+            if self._estimator:
+                chores.append(group.create_task(self._estimator.run()))
+            if self._checkpoints:
+                interval_s = self._service.checkpoint_interval_s
+                chores.append(group.create_task(self._checkpoints.run(self._service_clock, interval_s)))
+            if self._recorder:
+                chores.append(group.create_task(self._recorder.run(self.clock)))
+            await asyncio.wait(sources)
+            if self._estimator:
+                await self.clock.sleep(self._estimator.round_s)  # so that the last sample reaches every cell
+            for chore in chores:
+                chore.cancel()
+
+    async def save(self) -> None:
+        if self._checkpoints:
+            await self._checkpoints.save()
+
+    async def close(self) -> None:
+        if self._checkpoints:
+            await self._checkpoints.close()
+        if self._recorder:
+            await self._recorder.close()
+
+    def assess(self) -> PackState:
+        """Check the alarms and make a new `state`."""
+        state, readings, estimate = self._look()
+        alarms, now = self.alarms, readings.time
+        problems = [f"{each.config.label}: {each.problem}" for each in self.sources.all if each.problem]
+        if now - self._started > self._stale_after_s:
+            rules.check_stale(alarms, readings, np.array([cell.stale for cell in state.cells]), problems)
+        rules.check_wires(alarms, readings)
+        if self._limits:
+            self._limits.check(readings)
+        if estimate:
+            rules.check_estimate(alarms, now, self.config, state, estimate)
+        if self._estimator:
+            rules.check_overruns(alarms, now, self.state.scheduler, state.scheduler)
+            alarms.set("estimator_fault", self._estimator.retry.problem)
+        alarms.set("current_sign", REVERSED if self._polarity.reversed else None)
+        state.alarms, state.cycler = alarms.active, self.cycler
+        self.state = state
+        self._states += 1
+        for hook in self.on_state:
+            hook(state)
+        return state
+
+    def _look(self) -> tuple[PackState, Readings, PackEstimate | None]:
+        readings, estimate, estimator = self.readings(), self.estimate(), self._estimator
+        stale = ~readings.cells_fresh
+        if estimator:
+            stale |= estimate.stale | ~estimator.known | (not readings.current_fresh) if estimate else True
+        known = estimator.known if estimator else ~stale
+        progress = estimator.progress if estimator else SchedulerProgress(0, 0)
+        return self._state_builder.state(readings, stale, estimate, known, progress), readings, estimate
+
+    def _take(self, sample: Sample) -> None:
+        for hook in self.on_sample:  # first, because a cycler's interlocks are among them
+            hook(sample)
+        if self._estimator:
+            self._estimator.record(sample)
+        if self._recorder:
+            self._recorder.add(sample)
+        self._polarity.add(sample)
+        self._state_builder.add(sample)

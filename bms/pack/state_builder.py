@@ -1,0 +1,103 @@
+"""Makes the state message from readings and an estimate, leaving out whatever would be a guess."""
+
+import math
+import time
+from datetime import UTC, datetime
+
+import numpy as np
+
+from bms.arrays import Bools, Floats
+from bms.config.resolved import PackConfig
+from bms.estimator.estimate import PackEstimate
+from bms.hardware import Sample
+from bms.pack.readings import Readings
+from bms.pack.state import CellState, PackState, SchedulerProgress
+
+SMOOTHING_S = 60.0  # time to empty follows the load, not each pulse of it
+IDLE_C = 0.005  # in capacities an hour; below this the current may be all offset
+
+
+def _shown(values: Floats, where: Bools, digits: int) -> list[float | None]:
+    rounded = values.round(digits)
+    return list(
+        (rounded if where.all() else np.where(where, rounded.astype(object), np.array(None))).tolist()
+    )
+
+
+class StateBuilder:
+    def __init__(self, pack: PackConfig) -> None:
+        self._pack = pack
+        self._rated_ah = np.array([model.capacity_ah for model in pack.models or ()])
+        self._mean_a, self._mean_time = 0.0, -math.inf
+
+    def add(self, sample: Sample) -> None:
+        if sample.current is not None and sample.time > self._mean_time:
+            weight = -math.expm1((self._mean_time - sample.time) / SMOOTHING_S)
+            self._mean_a += weight * (sample.current - self._mean_a)
+            self._mean_time = sample.time
+
+    def state(
+        self,
+        readings: Readings,
+        stale: Bools,
+        estimate: PackEstimate | None,
+        known: Bools,
+        progress: SchedulerProgress,
+    ) -> PackState:
+        """`known` marks the cells whose estimate rests on a reading, of this run or an earlier one."""
+        fresh, ages = readings.cells_fresh, readings.cell_ages_s
+        columns = [_shown(readings.cell_voltages, fresh, 5), _shown(ages, np.isfinite(ages), 2)]
+        if estimate:
+            cells = estimate.cells
+            columns += [
+                _shown(100 * cells.soc, known, 2),
+                _shown(100 * cells.soc_std, known, 3),
+                _shown(cells.v_qst, known, 4),
+                _shown(cells.capacity_ah, known, 4),
+                _shown(cells.capacity_std_ah, known, 4),
+                _shown(cells.resistance_ohm, known, 7),
+                _shown(cells.resistance_std_ohm, known, 7),
+            ]
+        current = readings.current
+        state = PackState(
+            pack=self._pack.name,
+            time=datetime.fromtimestamp(time.time(), UTC).isoformat(timespec="milliseconds"),
+            elapsed_s=round(readings.time, 3),
+            online=bool(fresh.any()) or readings.current_fresh,
+            stale=bool(stale.all()) or not readings.current_fresh,
+            voltage=round(float(readings.cell_voltages.sum()), 4) if fresh.all() else None,
+            current=round(current, 5) if current is not None and readings.current_fresh else None,
+            current_age_s=None if current is None else round(readings.current_age_s, 2),
+            temperatures=_shown(readings.temperatures, readings.temperatures_fresh, 2),
+            alarms=[],
+            scheduler=progress,
+            cells=list(map(CellState, range(1, len(stale) + 1), stale.tolist(), *columns)),
+        )
+        if estimate and known.all():
+            self._add_pack_estimate(state, estimate)
+        return state
+
+    def _add_pack_estimate(self, state: PackState, estimate: PackEstimate) -> None:
+        state.soc = round(100 * float(estimate.soc), 2)
+        state.soc_std = round(100 * float(estimate.soc_std), 3)
+        state.remaining_ah = round(float(estimate.remaining_ah), 4)
+        state.remaining_wh = round(float(estimate.remaining_wh), 2)
+        state.imbalance_ah = round(float(estimate.imbalance_ah), 4)
+        state.charge_limit_a = 0.0 if state.stale else round(float(estimate.charge_limit_a), 3)
+        state.discharge_limit_a = 0.0 if state.stale else round(float(estimate.discharge_limit_a), 3)
+        state.current_offset_a = round(float(estimate.current_offset_a), 5)
+        state.current_offset_std_a = round(float(estimate.current_offset_std_a), 5)
+        state.weakest_cell = estimate.weakest_cell
+        health = 100 * estimate.cells.capacity_ah / self._rated_ah
+        worst = health.argmin()
+        state.health = round(float(health[worst]), 1)
+        state.health_std = round(
+            float(100 * estimate.cells.capacity_std_ah[worst] / self._rated_ah[worst]), 1
+        )
+        amperes = self._mean_a - float(estimate.current_offset_a)
+        if state.stale or abs(amperes) < IDLE_C * self._rated_ah.min():
+            return
+        if amperes < 0:
+            state.time_to_empty_s = round(3600 * float(estimate.remaining_ah) / -amperes, 0)
+        else:
+            state.time_to_full_s = round(3600 * float(estimate.headroom_ah) / amperes, 0)

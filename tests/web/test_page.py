@@ -1,0 +1,164 @@
+"""The page in real Chromium, on a real service. Any script error or foreign request fails a test."""
+
+import re
+from dataclasses import replace
+
+import pytest
+import pytest_asyncio
+from playwright.async_api import expect
+
+from bms.hardware import HardwareError
+from bms.pack.state import CyclerProgress
+from tests.pack.bench import LIMITS, Device
+from tests.web.rig import chromium, quick_pack, serving
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+expect.set_options(timeout=60_000)
+
+PHONE, DESKTOP = {"width": 340, "height": 700}, {"width": 1280, "height": 800}
+MARKUP = "<img src=x onerror=alert(1)></p><script>alert(2)</script>"
+RUN = CyclerProgress("pulses", "running", 2, 5, "rest for 10 min", 600, remaining_s=1800, command_a=0)
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser():
+    async with chromium() as running:
+        yield running
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def page(browser):
+    page, faults = await browser.new_page(viewport=DESKTOP), []
+    page.set_default_timeout(60_000)
+    page.on("pageerror", faults.append)
+    # A poll that finds the service gone is the only complaint allowed.
+    page.on(
+        "console", lambda m: re.search("Failed to (fetch|load.*ERR_)|Abort", m.text) or faults.append(m.text)
+    )
+    page.on(
+        "request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url)
+    )
+    yield page
+    assert not re.search("NaN|undefined|null|Infinity", await page.content())
+    await page.close()
+    assert not faults
+
+
+def tile(page, label):
+    return page.locator("#tiles > div").filter(has=page.get_by_text(label, exact=True))
+
+
+async def style(page, selector, name):
+    return await page.locator(selector).first.evaluate(f"element => getComputedStyle(element).{name}")
+
+
+async def test_a_pack_at_a_glance(page, tmp_path):
+    def settle(state):
+        """Figures that the estimator would take hours to reach."""
+        state.soc, state.soc_std, state.weakest_cell, state.time_to_empty_s = 60.0, 3.0, 3, 6000.0
+        for cell in state.cells:
+            cell.soc, cell.soc_std, cell.capacity_ah = (
+                (40.0, 5.0, 3.6) if cell.cell == 3 else (70.0, 1.0, 4.0)
+            )
+
+    device = Device([3.28, 3.28, 3.25, 3.28], -2.0, [24.0], period_s=0.05)
+    async with serving(tmp_path, quick_pack(device)) as service:
+        service.packs["bench"].on_state.append(settle)
+        await page.goto(service.page_url)
+        await expect(page.locator("#hero")).to_contain_text(re.compile(r"60%±\s6\s*Likely 54 to 66"))
+        await expect(page.locator("#banner")).to_be_hidden()
+        await expect(tile(page, "Current")).to_contain_text("−2.00 ADischarging · 26.2 W")
+        await expect(tile(page, "Time to empty")).to_contain_text("1 h 40 min1 h 30 min to 1 h 50 min")
+        await expect(tile(page, "Weakest cell")).to_contain_text("Cell 33.60 Ah · 10 % below typical")
+        await expect(page.locator(".cell.weakest .number")).to_have_text("3")
+        track, fill, band = [
+            await page.locator(f".weakest .{part}").bounding_box() for part in ("track", "fill", "band")
+        ]
+        assert fill["height"] / track["height"] == pytest.approx(0.3, abs=0.01)
+        assert band["height"] / track["height"] == pytest.approx(0.2, abs=0.01)
+
+        await page.locator(".cell").nth(1).click()
+        await page.keyboard.press("ArrowRight")
+        await expect(page.locator("#cell-detail")).to_contain_text(
+            "Cell 3: voltage 3.250 V · charge 40.0 ± 10.0 %"
+        )
+        await page.get_by_role("button", name="Voltage").click()
+        await expect(page.locator(".cell .reading")).to_have_text(
+            ["3.280 V", "3.280 V", "3.250 V", "3.280 V"]
+        )
+        await page.get_by_role("button", name="Capacity").click()
+        await page.get_by_text("As a table").click()
+        await expect(page.locator("tbody tr").nth(2)).to_contain_text("3.60 ±")
+        await page.get_by_role("button", name="24 h").click()
+        await expect(page.locator("#chart")).to_contain_text("−24 h")
+        await page.locator("#chart").hover()
+        await expect(page.locator("#chart-volts")).to_contain_text("ago: 3.250 to 3.280 V")
+
+
+async def test_stale_and_disconnected_cannot_be_taken_for_live(page, tmp_path):
+    device, banner = Device(period_s=0.05), page.locator("#banner")
+    async with serving(tmp_path, quick_pack(device, stale_after_s=2)) as service:
+        await page.goto(service.page_url)
+        await expect(page.locator("#status")).to_contain_text("Live")
+        assert await style(page, "#summary", "filter") == "none"
+        device.error = HardwareError(MARKUP)
+        await expect(banner).to_contain_text("Stale data")
+        await expect(page.locator("#alarms")).to_contain_text(MARKUP)
+        await expect(page.locator(".cell.stale")).to_have_count(4)
+        assert await style(page, "#summary", "filter") == "grayscale(1)"
+        assert not await page.locator("main img, main script").count()
+        device.error = None
+        await expect(banner).to_be_hidden()
+
+        held = []
+        await page.route("**/data/view*", lambda route: held.append(route))  # a link that goes silent
+        await expect(banner).to_contain_text("Disconnected")
+        await expect(page).to_have_title(re.compile("^Disconnected"))
+        assert await style(page, "#summary", "filter") == "grayscale(1)"
+        await page.unroute("**/data/view*")
+        await expect(banner).to_be_hidden()
+
+
+async def test_a_cycler_run_on_an_unknown_cell_and_how_it_ended(page, tmp_path):
+    unknown = quick_pack(Device([3.412], period_s=0.05), cells=1, model=None, limits=LIMITS)
+    async with serving(tmp_path, unknown) as service:
+        pack, cycler = service.packs["bench"], page.locator("#cycler")
+        pack.cycler = replace(RUN, profile=MARKUP)
+        await page.goto(service.page_url)
+        await expect(cycler).to_contain_text(f"Cycler: {MARKUP}")
+        await expect(cycler).to_contain_text("Step 2 of 5: rest for 10 min")
+        await expect(cycler).to_contain_text("about 30 min left")
+        await expect(page.locator("progress")).to_have_js_property("value", 0.25)
+        await expect(page.locator("#hero")).to_contain_text("3.412V")
+        await expect(page.locator("#chart .panel")).to_have_count(2)
+        assert "State of charge" not in await page.inner_text("main")
+        pack.cycler = replace(RUN, status="not confirmed off", message="the load does not answer")
+        await expect(cycler).to_contain_text("the load does not answer")
+        await expect(page.locator("#status")).to_have_attribute("data-tone", "bad")
+    await expect(page.locator("#banner")).to_contain_text(re.compile("Stopped|Disconnected"))
+    await expect(cycler).to_have_attribute("data-tone", "bad")
+
+
+async def test_200_cells_and_several_packs_fit_a_phone_and_a_desktop(page, tmp_path):
+    volts = [3.3] * 199 + [3.95]
+    big = quick_pack(Device(volts, period_s=0.2), name="b" * 64, cells=200)
+    async with serving(tmp_path, quick_pack(), big) as service:
+        await page.goto(service.page_url)
+        await expect(page.locator(".cell")).to_have_count(4)
+        await expect(page.locator("#packs a").last).to_contain_text("alarm")
+        await page.locator("#packs a").last.click()
+        await expect(page.locator(".cell")).to_have_count(200)
+        await expect(page.locator("#alarms")).to_contain_text("Cell voltage high Cell 200: reached 3.950 V")
+        await expect(page.locator(".cell").last).to_have_class(re.compile("alarmed"))
+        for size, scheme, paper in (
+            (PHONE, "dark", "rgb(14, 19, 24)"),
+            (DESKTOP, "light", "rgb(243, 245, 247)"),
+        ):
+            await page.set_viewport_size(size)
+            await page.emulate_media(color_scheme=scheme)
+            await page.reload()
+            await expect(page.locator("#chart .panel")).to_have_count(3)
+            assert await style(page, "html", "backgroundColor") == paper
+            assert await page.evaluate("document.documentElement.scrollWidth") <= size["width"]
+            last = await page.locator(".cell .track").last.bounding_box()
+            assert last["width"] >= 8 and last["x"] + last["width"] <= size["width"]
