@@ -5,7 +5,6 @@ from pathlib import Path
 
 from bms.clock import Clock
 from bms.errors import BmsError
-from bms.pack.alarms.active import Alarms
 from bms.pack.live_estimator import LiveEstimator
 from bms.store.checkpoint import Store, StoreDamaged, StoreRefused
 from bms.store.disk import Disk
@@ -16,8 +15,10 @@ DAMAGE_SHOWN_S = 86_400.0  # the alarm stays for a day, so that someone sees it
 
 
 class Checkpoints:
-    def __init__(self, pack: str, estimator: LiveEstimator, alarms: Alarms, directory: Path) -> None:
-        self._pack, self._estimator, self._alarms = pack, estimator, alarms
+    def __init__(self, pack: str, estimator: LiveEstimator, directory: Path) -> None:
+        self._pack, self._estimator = pack, estimator
+        self.problem: str | None = None  # why the last load or save failed
+        self.damage: str | None = None  # what was wrong with a store that was set aside
         self._store = Store(directory, pack)
         self._disk = Disk()
         self._unread = False  # a store that could not be read may hold months of learning
@@ -30,7 +31,7 @@ class Checkpoints:
             raise
         except BmsError as error:
             self._unread = True
-            self._alarms.set("checkpoint", str(error))
+            self.problem = str(error)
 
     async def run(self, clock: Clock, interval_s: float) -> None:
         start = deadline = clock.now()
@@ -39,7 +40,7 @@ class Checkpoints:
             await clock.sleep_until(deadline)
             await self.save()
             if deadline - start > DAMAGE_SHOWN_S:
-                self._alarms.set("store_damaged", None)
+                self.damage = None
 
     async def save(self) -> None:
         if not (checkpoint := self._estimator.checkpoint()):
@@ -48,10 +49,10 @@ class Checkpoints:
             if self._unread:
                 await self._disk.do(self._keep_unread)
             await self._disk.do(lambda: self._store.save(checkpoint))
-            self._alarms.set("checkpoint", None)
+            self.problem = None
         except BmsError as error:
             self._unread |= isinstance(error, StoreDamaged)
-            self._alarms.set("checkpoint", str(error))
+            self.problem = str(error)
 
     async def close(self) -> None:
         try:
@@ -70,7 +71,7 @@ class Checkpoints:
                 raise StoreDamaged(f"{self._store.path}: damaged ({error})") from None
         except StoreDamaged as error:
             kept = await self._disk.do(lambda: self._store.set_aside("damaged"))
-            self._alarms.set("store_damaged", f"{error}; set aside as {kept.name}, and starting afresh")
+            self.damage = f"{error}; set aside as {kept.name}, and starting afresh"
         else:
             # The change may be a slip in the config, and what was learned is slow to learn again.
             kept = await self._disk.do(lambda: self._store.set_aside("before"))

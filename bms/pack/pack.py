@@ -3,16 +3,15 @@
 import asyncio
 from collections.abc import Callable
 
-import numpy as np
-
 from bms.clock import Clock, SimulatedClock
 from bms.config.resolved import Config, PackConfig
 from bms.estimator.estimate import PackEstimate
 from bms.hardware import Sample
-from bms.pack.alarms import rules
 from bms.pack.alarms.active import Alarms
-from bms.pack.alarms.polarity import Polarity
+from bms.pack.alarms.snapshot import Snapshot
+from bms.pack.alarms.table import DISK_ALARMS, alarm_table
 from bms.pack.checkpoints import Checkpoints
+from bms.pack.limits import PackLimits
 from bms.pack.live_estimator import LiveEstimator
 from bms.pack.paced_clock import PacedClock
 from bms.pack.readings import Readings
@@ -20,8 +19,6 @@ from bms.pack.recording import Recorder
 from bms.pack.sources import Sources
 from bms.pack.state import CyclerProgress, PackState, SchedulerProgress
 from bms.pack.state_builder import StateBuilder
-
-REVERSED = "the current's sign looks reversed: voltage steps oppose it. Change current_sign on its source."
 
 
 class Pack:
@@ -32,28 +29,25 @@ class Pack:
         speed = 1.0 if isinstance(clock, SimulatedClock) else config.speed
         self.clock = clock if speed == 1 else PacedClock(clock, speed)
         self.sources = Sources(config, self.clock, service.directory)
-        self.alarms = Alarms(config.name, config.options.alarms)
         self.cycler: CyclerProgress | None = None
         self.on_sample: list[Callable[[Sample], None]] = []
         self.on_state: list[Callable[[PackState], None]] = []
         self._service, self._service_clock = service, clock
         self._stale_after_s = stale_after_s = max(self.sources.merger.stale_after_s)
         self._estimator = LiveEstimator(config, self.clock, stale_after_s, speed) if config.models else None
-        self._limits = rules.LimitRules(config, self.alarms) if config.limits else None
-        self._polarity = Polarity(config.capacity_ah, stale_after_s)
+        self._limits = PackLimits(config.limits or ())
+        self._alarms = Alarms(config.name, alarm_table(config, stale_after_s))
         self._state_builder = StateBuilder(config)
         self._checkpoints: Checkpoints | None = None
         self._recorder: Recorder | None = None
         if persist and self._estimator:
-            self._checkpoints = Checkpoints(
-                config.name, self._estimator, self.alarms, service.state_directory
-            )
+            self._checkpoints = Checkpoints(config.name, self._estimator, service.state_directory)
         if service.recording:
             where = service.recording_directory
-            self._recorder = Recorder(config, service.recording, where, self.alarms, stale_after_s)
+            self._recorder = Recorder(config, service.recording, where, stale_after_s)
         self._states = 0
         self._started = self.clock.now()
-        self.state = self._look()[0]
+        self.state = self._snapshot().state
 
     @property
     def progress(self) -> int:
@@ -69,7 +63,7 @@ class Pack:
         readings = self.readings()
         if not readings.cells_fresh.all() or not readings.current_fresh:
             return False
-        return not any(cell.stale for cell in self._look()[0].cells)
+        return not any(cell.stale for cell in self._snapshot().state.cells)
 
     def lull_after(self, time: float) -> float:
         """A time on the service's clock, soon after this one, at which work delays a slot the least."""
@@ -85,7 +79,9 @@ class Pack:
     async def restore(self) -> None:
         if self._checkpoints:
             await self._checkpoints.restore()
-            self.state = self._look()[0]
+            snapshot = self._snapshot()
+            self._alarms.check(snapshot, only=DISK_ALARMS)
+            self.state = snapshot.state
 
     async def run(self) -> None:
         """Until every source has ended."""
@@ -115,38 +111,39 @@ class Pack:
             await self._checkpoints.close()
         if self._recorder:
             await self._recorder.close()
+        self._alarms.check(self._snapshot(), only=DISK_ALARMS)
 
     def assess(self) -> PackState:
         """Check the alarms and make a new `state`."""
-        state, readings, estimate = self._look()
-        alarms, now = self.alarms, readings.time
-        problems = [f"{each.config.label}: {each.problem}" for each in self.sources.all if each.problem]
-        if now - self._started > self._stale_after_s:
-            rules.check_stale(alarms, readings, np.array([cell.stale for cell in state.cells]), problems)
-        rules.check_wires(alarms, readings)
-        if self._limits:
-            self._limits.check(readings)
-        if estimate:
-            rules.check_estimate(alarms, now, self.config, state, estimate)
-        if self._estimator:
-            rules.check_overruns(alarms, now, self.state.scheduler, state.scheduler)
-            alarms.set("estimator_fault", self._estimator.retry.problem)
-        alarms.set("current_sign", REVERSED if self._polarity.reversed else None)
-        state.alarms, state.cycler = alarms.active, self.cycler
-        self.state = state
+        snapshot = self._snapshot()
+        self._alarms.check(snapshot)
+        self.state = state = snapshot.state
+        state.alarms, state.cycler = self._alarms.active, self.cycler
         self._states += 1
         for hook in self.on_state:
             hook(state)
         return state
 
-    def _look(self) -> tuple[PackState, Readings, PackEstimate | None]:
+    def _snapshot(self) -> Snapshot:
         readings, estimate, estimator = self.readings(), self.estimate(), self._estimator
         stale = ~readings.cells_fresh
         if estimator:
             stale |= estimate.stale | ~estimator.known | (not readings.current_fresh) if estimate else True
         known = estimator.known if estimator else ~stale
         progress = estimator.progress if estimator else SchedulerProgress(0, 0)
-        return self._state_builder.state(readings, stale, estimate, known, progress), readings, estimate
+        return Snapshot(
+            settings=self.config.options.alarms,
+            limits=self._limits,
+            readings=readings,
+            estimate=estimate,
+            state=self._state_builder.state(readings, stale, estimate, known, progress),
+            starting=readings.time - self._started <= self._stale_after_s,
+            source_problems=self.sources.problems,
+            estimator_problem=estimator.retry.problem if estimator else None,
+            checkpoint_problem=self._checkpoints.problem if self._checkpoints else None,
+            recording_problem=self._recorder.problem if self._recorder else None,
+            store_damage=self._checkpoints.damage if self._checkpoints else None,
+        )
 
     def _take(self, sample: Sample) -> None:
         for hook in self.on_sample:  # first, because a cycler's interlocks are among them
@@ -155,5 +152,5 @@ class Pack:
             self._estimator.record(sample)
         if self._recorder:
             self._recorder.add(sample)
-        self._polarity.add(sample)
+        self._alarms.add(sample)
         self._state_builder.add(sample)

@@ -72,7 +72,7 @@ class _Probe:
     def reading(self) -> PackReading:
         readings = self._sources.readings()
         voltages = _fresh(readings.cell_voltages, readings.cells_fresh)
-        problems = [f"{each.config.label}: {each.problem}" for each in self._sources.all if each.problem]
+        problems = self._sources.problems
         missing = [str(cell) for cell, volts in enumerate(voltages, 1) if volts is None]
         if missing and not problems:
             named = ", ".join(missing[:MAX_CELLS_NAMED]) + (", ..." if missing[MAX_CELLS_NAMED:] else "")

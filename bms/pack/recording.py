@@ -20,7 +20,6 @@ from bms.config.resolved import PackConfig
 from bms.errors import BmsError, LogError
 from bms.hardware import Sample
 from bms.logs.writer import LogWriter
-from bms.pack.alarms.active import Alarms
 from bms.store.disk import Disk
 
 FLUSH_S = 10.0  # what a kill can lose; more often would wear the card for little
@@ -32,14 +31,10 @@ Row = tuple[float, float, Floats, float]  # time, current, voltages, temperature
 
 class Recorder:
     def __init__(
-        self,
-        pack: PackConfig,
-        settings: RecordingSettings,
-        directory: Path,
-        alarms: Alarms,
-        stale_after_s: float,
+        self, pack: PackConfig, settings: RecordingSettings, directory: Path, stale_after_s: float
     ) -> None:
-        self._settings, self._alarms, self._stale_after_s = settings, alarms, stale_after_s
+        self.problem: str | None = None  # why the last write failed
+        self._settings, self._stale_after_s = settings, stale_after_s
         self._files = _Files(pack, settings, directory / pack.name)
         self._disk = Disk()
         self._rows: deque[Row] = deque(maxlen=MAX_WAITING_VALUES // (pack.cells + 30))
@@ -98,9 +93,9 @@ class Recorder:
         if rows:
             try:
                 await self._disk.do(lambda: self._files.write(rows))
-                self._alarms.set("recording", None)
+                self.problem = None
             except BmsError as error:
-                self._alarms.set("recording", str(error))
+                self.problem = str(error)
 
 
 class _Files:

@@ -49,6 +49,10 @@ class Sources:
         self._pack = pack
         self.merger = Merger(pack, [self._stale_after_s(source) for source in self.all])
 
+    @property
+    def problems(self) -> list[str]:
+        return [f"{each.config.label}: {each.problem}" for each in self.all if each.problem]
+
     def readings(self) -> Readings:
         return self.merger.readings(self.context.clock.now())
 

@@ -4,13 +4,15 @@ An alarm whose input is unknown stays as it is, so a sensor that dies never clea
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Collection, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bms.arrays import Bools
 from bms.config.keys import AlarmSettings
+from bms.hardware import Sample
+from bms.pack.alarms.rule import Debounced, Immediate, Rule, Verdict
+from bms.pack.alarms.snapshot import Snapshot
 from bms.pack.cell_names import name_cells
 from bms.pack.state import Alarm, AlarmName
 
@@ -34,8 +36,9 @@ class _Latch:
 
 
 class Alarms:
-    def __init__(self, pack: str, settings: AlarmSettings) -> None:
-        self._pack, self._settings = pack, settings
+    def __init__(self, pack: str, rules: Sequence[Rule]) -> None:
+        self._pack, self._rules = pack, rules
+        self._on_sample = [rule.on_sample for rule in rules if rule.on_sample]
         self._latches: dict[AlarmName, _Latch] = {}
         self._active: dict[AlarmName, Alarm] = {}
 
@@ -43,33 +46,37 @@ class Alarms:
     def active(self) -> list[Alarm]:
         return list(self._active.values())
 
-    def watch(
-        self,
-        name: AlarmName,
-        now: float,
-        bad: ArrayLike,
-        good: ArrayLike,
-        describe: Callable[[], str],
-        delay_s: float | None = None,
-        cells: int = 0,
-    ) -> None:
-        """Raise where `bad` lasts, and clear where `good` does. The first `cells` flags are the cells'."""
-        bad = np.atleast_1d(bad)
+    def add(self, sample: Sample) -> None:
+        for hook in self._on_sample:
+            hook(sample)
+
+    def check(self, snapshot: Snapshot, only: Collection[AlarmName] | None = None) -> None:
+        for rule in self._rules:
+            if only is not None and rule.name not in only:
+                continue
+            if isinstance(rule, Immediate):
+                self._set(rule.name, rule.message(snapshot))
+            elif verdict := rule.judge(snapshot):
+                self._debounce(rule, verdict, snapshot.readings.time, snapshot.settings)
+
+    def _debounce(self, rule: Debounced, verdict: Verdict, now: float, settings: AlarmSettings) -> None:
+        name, bad = rule.name, np.atleast_1d(verdict.bad)
         if name not in self._active and not bad.any():
             self._latches.pop(name, None)
             return
         latch = self._latches.setdefault(name, _Latch(len(bad)))
-        delay_s = self._settings.delay_s if delay_s is None else delay_s
-        flipped = latch.update(now, bad, np.atleast_1d(good), delay_s, self._settings.clear_s)
+        delay_s = settings.delay_s if rule.delay_s is None else rule.delay_s
+        flipped = latch.update(now, bad, np.atleast_1d(verdict.good), delay_s, settings.clear_s)
         if not flipped.any():
             return
-        numbers = tuple((np.flatnonzero(latch.on[:cells]) + 1).tolist())
+        numbers = tuple((np.flatnonzero(latch.on[: verdict.cells]) + 1).tolist())
         if not latch.on.any():
-            self.set(name, None)
+            self._set(name, None)
         else:
-            self.set(name, describe() if (flipped & latch.on).any() else self._active[name].message, numbers)
+            message = verdict.describe() if (flipped & latch.on).any() else self._active[name].message
+            self._set(name, message, numbers)
 
-    def set(self, name: AlarmName, message: str | None, cells: tuple[int, ...] = ()) -> None:
+    def _set(self, name: AlarmName, message: str | None, cells: tuple[int, ...] = ()) -> None:
         """Raise an alarm at once, or with no message clear it."""
         if message is None:
             if self._active.pop(name, None):

@@ -15,6 +15,8 @@ REMEMBERED = 60  # steps
 LEAST_VOTES = 8  # all of them opposing by chance is 1 in 256, and real steps agree
 RAISE_SHARE, CLEAR_SHARE = 0.85, 0.6  # of opposing steps
 
+REVERSED = "the current's sign looks reversed: voltage steps oppose it. Change current_sign on its source."
+
 
 def _direction(step: float, least: float) -> int:
     return (step >= least) - (step <= -least)
@@ -30,6 +32,10 @@ class Polarity:
         self._cell = 0  # one cell is enough, and is cheap at any size of pack
         self._before = (-math.inf, 0.0, 0.0)  # time, volts, amperes
         self._moved = (0, 0)  # the last directions of the voltage and the current
+
+    @property
+    def problem(self) -> str | None:
+        return REVERSED if self.reversed else None
 
     def add(self, sample: Sample) -> None:
         if sample.current is not None:

@@ -9,6 +9,7 @@ from typing import get_args
 import pytest
 
 from bms.clock import MonotonicClock
+from bms.pack.alarms.table import alarm_table
 from bms.pack.state import AlarmName
 from bms.service.service import Service
 from tests.pack.bench import LIMITS, Device, alarms, make_config, pack_table, running_pack, until, watch
@@ -93,6 +94,28 @@ async def test_overruns_are_counted_and_alarmed(tmp_path):
     async with service:
         await until(lambda: "overruns" in alarms(pack.state))
     assert pack.state.scheduler.overruns > 0
+
+
+async def test_with_no_limits_no_reading_is_beyond_them(tmp_path):
+    device = Device([5.0, 0.1, 3.3, 3.3], current=900.0, temperatures=[-30, 90])
+    async with running_pack(make_config(tmp_path, pack_table(device, model=None))) as pack:
+        assert alarms(await watch(pack, 20)) == {}
+
+
+async def test_a_disk_fault_is_logged_though_no_state_is_ever_made(tmp_path, caplog):
+    (tmp_path / "state").mkdir()
+    (tmp_path / "state/bench.sqlite3").write_text("not a store" * 100)
+    (tmp_path / "logs").write_text("not a directory")
+    config = make_config(tmp_path, pack_table(Device()), recording={"directory": "logs"})
+    async with running_pack(config, persist=True) as pack:
+        assert "alarm store_damaged" in caplog.text
+        await pack.clock.sleep(3)
+    assert "alarm recording" in caplog.text
+
+
+def test_the_table_has_one_row_for_each_alarm(tmp_path):
+    table = alarm_table(make_config(tmp_path, pack_table(Device())).packs[0], stale_after_s=5)
+    assert sorted(rule.name for rule in table) == sorted(get_args(AlarmName))
 
 
 def test_the_manual_explains_every_alarm():
