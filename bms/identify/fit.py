@@ -10,7 +10,7 @@ from bms.identify.identification import Identification, identification
 from bms.identify.jumps import fit_jumps
 from bms.identify.regression import Regression, Solution
 from bms.identify.rows import Rows
-from bms.identify.run import prepare, table_temperatures
+from bms.identify.run import Run, counted_runs, placed_runs, table_temperatures
 from bms.identify.search import best_fit
 from bms.logs.log import Log
 
@@ -27,7 +27,7 @@ def identify(
     SoC runs from `v_min` to `v_max`, which are quasi-static voltages and default to the slow test's ends.
     """
     _check_count(logs)
-    return _identify(logs, name, (v_min, v_max))[0]
+    return _identify(counted_runs(logs), name, (v_min, v_max))[0]
 
 
 def identify_cells(
@@ -41,16 +41,19 @@ def identify_cells(
     if counts <= {1}:
         return [identify(logs, name, v_min, v_max)]
     _check_count(logs)
-    numbers = range(1, counts.pop() + 1)
-    cells = [[replace(log.cell(n), name=f"{log.name}, cell {n}") for log in logs] for n in numbers]
-    references = [prepare(cell)[0][0] for cell in cells]
-    first = min(range(len(cells)), key=lambda index: references[index].discharge_curve()[1][0])
-    floors = [series.soc_left(run, references[first]) for run in references]
-    _, emptiest = _identify(cells[first], name, (v_min, v_max))
-    return [
-        _identify(cell, f"{name}-cell{n}", (v_min, v_max), floor, emptiest)[0]
-        for n, cell, floor in zip(numbers, cells, floors, strict=True)
-    ]
+    cells = {
+        n: counted_runs([replace(log.cell(n), name=f"{log.name}, cell {n}") for log in logs])
+        for n in range(1, counts.pop() + 1)
+    }
+    references = {n: placed_runs(runs[:1])[0][0] for n, runs in cells.items()}
+    first = min(cells, key=lambda n: references[n].discharge_curve()[1][0])
+    emptied, emptiest = _identify(cells[first], f"{name}-cell{first}", (v_min, v_max))
+
+    def completed(n: int) -> Identification:
+        floor = series.soc_left(references[n], references[first])
+        return _identify(cells[n], f"{name}-cell{n}", (v_min, v_max), floor, emptiest)[0]
+
+    return [emptied if n == first else completed(n) for n in cells]
 
 
 def _check_count(logs: Sequence[Log]) -> None:
@@ -59,9 +62,9 @@ def _check_count(logs: Sequence[Log]) -> None:
 
 
 def _identify(
-    logs: Sequence[Log], name: str, window: Window, floor: float = 0.0, emptiest: Solution | None = None
+    counted: Sequence[Run], name: str, window: Window, floor: float = 0.0, emptiest: Solution | None = None
 ) -> tuple[Identification, Solution]:
-    runs, capacity_ah = prepare(logs, floor)
+    runs, capacity_ah = placed_runs(counted, floor)
     jumps = fit_jumps(runs, capacity_ah)
     regression = Regression(Rows(runs, capacity_ah), table_temperatures(runs), jumps, capacity_ah)
     fit = best_fit(regression)

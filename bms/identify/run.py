@@ -46,8 +46,8 @@ class Run:
         return np.maximum.accumulate(self.soc[leg]), self.voltage[leg]
 
 
-def prepare(logs: Sequence[Log], floor: float = 0.0) -> tuple[list[Run], float]:
-    """The runs, with the reference first, and the capacity in Ah if its discharge ends at SoC `floor`."""
+def counted_runs(logs: Sequence[Log]) -> list[Run]:
+    """The runs, with the reference first. Until they are placed, their SoC is a count in Ah."""
     cleaned = [_clean(log) for log in logs]
     tests = [find_slow_test(log) for log in cleaned]
     largest_ah = max((test.discharged_ah for test in tests if test), default=0.0)
@@ -57,12 +57,15 @@ def prepare(logs: Sequence[Log], floor: float = 0.0) -> tuple[list[Run], float]:
             f"full to empty in {1 / SLOWEST_RATE_C:.0f} hours or more, as `bms cycle identify` records."
         )
     whole = [test if test and test.discharged_ah > WHOLE_SHARE * largest_ah else None for test in tests]
-    # Until the capacity is known, a run's SoC is its count in Ah.
     runs = [
         Run(log, charge_ah(log.time_s, log.current_a), known_temperature(log), test)
         for log, test in zip(cleaned, whole, strict=True)
     ]
-    runs.sort(key=_rank)
+    return sorted(runs, key=_rank)
+
+
+def placed_runs(runs: Sequence[Run], floor: float = 0.0) -> tuple[list[Run], float]:
+    """Counted runs on the SoC axis, and the capacity in Ah, if the reference's discharge ends at `floor`."""
     assert runs[0].slow_test
     capacity_ah = runs[0].slow_test.discharged_ah / (1 - floor)
     placed: list[Run] = []
