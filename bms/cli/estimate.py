@@ -1,13 +1,12 @@
 """`bms estimate`: the filter over a log."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bms.cli.log_options import load_log, with_log_options
-from bms.cli.model_options import Capacity, Models, Report, check_outputs, fraction, load_models
+from bms.cli.log_options import with_log_options
+from bms.cli.model_options import Capacity, Models, Report, fraction
 from bms.errors import ConfigError
 from bms.logs.options import ReadOptions
 
@@ -33,15 +32,14 @@ def estimate(
     from rich.console import Console
     from rich.progress import Progress
 
-    from bms.cli.results import write_results
+    from bms.cli.log_run import load_inputs, warn_and_report, write_results
     from bms.replay.filter_run import run_estimation
 
     if initial_soc is None and initial_soc_std is not None:
         raise ConfigError(
             "--initial-soc-std says how good a guess is. Give the guess too, with --initial-soc."
         )
-    check_outputs([output, report], [log, *model])
-    models, rows = load_models(model, capacity_ah), load_log(log, options)
+    rows, models = load_inputs(log, options, model, capacity_ah, [output, report])
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Estimating", total=len(rows.time_s))
@@ -51,15 +49,8 @@ def estimate(
     write_results(output, track.time_s, {"soc": track.soc, "soc_std": track.soc_std})
 
     final = track.final
-    print(f"Wrote {len(track.time_s)} rows to {output}.")
     soc = f"SoC {final.soc:.1%} ± {200 * final.soc_std:.1f} points (two std)"
     print(f"At the end: {soc}, {final.remaining_ah:.3g} Ah left.")
     if final.weakest_cell:
         print(f"Cell {final.weakest_cell} is the weakest, with {final.cells.capacity_ah.min():.3g} Ah.")
-    for warning in track.warnings:
-        print(f"warning: {log}: {warning}", file=sys.stderr)
-    if report:
-        from bms.report.estimation_page import estimation_page
-
-        estimation_page(track).save(report)
-        print(f"Wrote {report}.")
+    warn_and_report(track, log, report)

@@ -3,14 +3,11 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from bms.errors import ConfigError, LogError
-
-if TYPE_CHECKING:
-    from bms.cell.model import CellModel
 
 
 def fraction(text: str) -> float:
@@ -32,13 +29,6 @@ Capacity = Annotated[
     float | None, typer.Option(help="Scale the model to this capacity; generic models need it.")
 ]
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a self-contained report.")]
-
-
-def load_models(names: Sequence[str], capacity_ah: float | None) -> "list[CellModel]":
-    from bms.config.model_files import load_model
-
-    loaded = {name: load_model(name, capacity_ah=capacity_ah) for name in dict.fromkeys(names)}
-    return [loaded[name] for name in names]
 
 
 def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | str]) -> None:

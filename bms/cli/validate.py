@@ -1,14 +1,13 @@
 """`bms validate`: the model's open-loop voltage against a log."""
 
 import math
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bms.cli.log_options import load_log, with_log_options
-from bms.cli.model_options import Capacity, Models, Report, check_outputs, fraction, load_models
+from bms.cli.log_options import with_log_options
+from bms.cli.model_options import Capacity, Models, Report, fraction
 from bms.logs.options import ReadOptions
 
 
@@ -28,25 +27,17 @@ def validate(
     options: ReadOptions,
 ) -> None:
     """Run the model open loop on a log's current, and compare its voltage with the measured one."""
-    from bms.cli.results import write_results
+    from bms.cli.log_run import load_inputs, warn_and_report, write_results
     from bms.replay.model_run import run_validation
 
-    check_outputs([output, report], [log, *model])
-    models, rows = load_models(model, capacity_ah), load_log(log, options)
+    rows, models = load_inputs(log, options, model, capacity_ah, [output, report])
     result = run_validation(rows, models, initial_soc)
     if output:
         write_results(output, rows.time_s, {"model_voltage": result.model_voltages})
-        print(f"Wrote {len(rows.time_s)} rows to {output}.")
     errors = zip(
         1000 * result.rms_error_v, 1000 * result.mean_error_v, 1000 * result.max_error_v, strict=True
     )
     for number, (rms, mean, worst) in enumerate(errors, 1):
         figures = f"{rms:.1f} mV RMS, {mean:+.1f} mV mean, {worst:.1f} mV at worst"
         print(f"Cell {number}: {'no voltage to compare with' if math.isnan(rms) else figures}")
-    for warning in result.warnings:
-        print(f"warning: {log}: {warning}", file=sys.stderr)
-    if report:
-        from bms.report.validation_page import validation_page
-
-        validation_page(result).save(report)
-        print(f"Wrote {report}.")
+    warn_and_report(result, log, report)
