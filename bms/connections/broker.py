@@ -152,5 +152,6 @@ async def connect(settings: BrokerSettings, directory: Path, **options: Any) -> 
         await client.__aexit__(None, None, None)
     finally:
         # aiomqtt keeps the socket of a broker that never answers, and leaves its own error unread.
+        # Neither it nor paho has a public way to drop a socket, so both are held at one version.
         client._client._sock_close()
         client._disconnected.add_done_callback(lambda future: future.cancelled() or future.exception())

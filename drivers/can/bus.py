@@ -66,7 +66,8 @@ class Bus:
                 raise Disconnected(f"lost {self} ({error}). {self._remedy()}") from None
             time.sleep(AFTER_GARBAGE_S)
             if isinstance(self._bus, slcanBus):
-                # It keeps a line that is not text, and fails on it for ever. `flush` drops good ones too.
+                # It keeps a line that is not text, and fails on it for ever. `flush` drops good ones too,
+                # and there is no other public way, so python-can is held at one version.
                 self._bus._buffer.clear()
             return None
         if (

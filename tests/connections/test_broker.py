@@ -1,5 +1,8 @@
-"""Logins and TLS against a real mosquitto: the right ones connect, and the wrong ones never do."""
+"""The right logins and certificates connect, the wrong ones never do, and a failure leaves nothing behind."""
 
+import asyncio
+import gc
+import socket
 import subprocess
 
 import aiomqtt
@@ -7,7 +10,7 @@ import pytest
 
 from bms.connections.broker import BrokerSettings, connect
 from bms.errors import ConfigError
-from tests.mosquitto import Mosquitto, program
+from tests.mosquitto import Mosquitto, Subscriber, program
 
 PASSWORD = "s3cret/ #word"
 
@@ -92,3 +95,39 @@ async def test_tls_verifies_the_authority_and_the_name_and_presents_a_certificat
 def test_a_secret_that_cannot_be_used_is_named(secrets, settings, message):
     with pytest.raises(ConfigError, match=message):
         BrokerSettings(url="mqtts://127.0.0.1", **settings).check_secrets(secrets)
+
+
+# These hold what `connect` does through private parts of aiomqtt and paho.
+
+
+async def test_the_socket_to_a_broker_that_never_answers_is_closed(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        settings = BrokerSettings(url=f"mqtt://127.0.0.1:{mute.getsockname()[1]}")
+        with pytest.raises(aiomqtt.MqttError):
+            async with connect(settings, tmp_path, timeout=0.2):
+                pass
+        with mute.accept()[0] as client:
+            client.settimeout(5)
+            while client.recv(4096):
+                pass
+
+
+async def test_a_failure_drops_the_connection_so_that_the_will_is_sent(tmp_path):
+    with Mosquitto(tmp_path) as broker, Subscriber(broker.port) as seen:
+        with pytest.raises(ZeroDivisionError):
+            async with connect(BrokerSettings(url=broker.url), tmp_path, will=aiomqtt.Will("will", "gone")):
+                raise ZeroDivisionError
+        assert seen.wait(lambda: seen.payloads("will"), timeout_s=10) == ["gone"]
+
+
+async def test_a_lost_connection_leaves_no_error_for_asyncio_to_log(tmp_path, caplog):
+    with Mosquitto(tmp_path) as broker, pytest.raises(aiomqtt.MqttError):
+        async with connect(BrokerSettings(url=broker.url), tmp_path) as client:
+            broker.stop()
+            while True:
+                await client.publish("hello", timeout=1)
+                await asyncio.sleep(0.01)
+    del client
+    await asyncio.sleep(0.1)
+    gc.collect()
+    assert "never retrieved" not in caplog.text

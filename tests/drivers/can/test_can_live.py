@@ -173,13 +173,30 @@ async def test_a_port_that_is_missing_or_in_use_is_named(tmp_path):
         await first.close()
 
 
-def test_arbitrary_bytes_from_an_slcan_adapter_never_wedge_the_reader():
+@pytest.fixture
+def slcan():
+    """An open bus, and the descriptor to write the adapter's bytes to."""
     master, slave = os.openpty()
     bus = Bus(
         parse(CanSettings, {"interface": "slcan", "channel": os.ttyname(slave), "current": "ivt-s"}, ""),
         Path(),
     )
     bus.open()
+    yield bus, master
+    bus.close()
+    os.close(master)
+    os.close(slave)
+
+
+def test_a_line_that_is_not_text_costs_no_frame_behind_it(slcan):
+    """This holds what `Bus.receive` does through a private part of python-can."""
+    bus, master = slcan
+    os.write(master, b"\xff\xfe\rt1011AA\rt1021BB\r")
+    assert [frame.arbitration_id for _ in range(10) if (frame := bus.receive())] == [0x101, 0x102]
+
+
+def test_arbitrary_bytes_from_an_slcan_adapter_never_wedge_the_reader(slcan):
+    bus, master = slcan
 
     @settings(max_examples=30)
     @given(st.binary(max_size=30) | st.text("tTrRdDx0189AF\r\a", max_size=30).map(str.encode))
@@ -192,9 +209,4 @@ def test_arbitrary_bytes_from_an_slcan_adapter_never_wedge_the_reader():
                 return
         pytest.fail("no frame came through after the junk")
 
-    try:
-        check()
-    finally:
-        bus.close()
-        os.close(master)
-        os.close(slave)
+    check()
