@@ -32,7 +32,7 @@ def test_an_example_loads_and_its_drivers_build(path):
 
 
 def test_the_config_that_combines_sources():
-    (text,) = blocks("README.md", "toml")
+    (text,) = [block for block in blocks("../configuration.md", "toml") if "first_cell" in block]
     sources = Sources(parse_config(tomllib.loads(text)).packs[0], MonotonicClock())
     assert [(each.config.first_cell, each.config.cells) for each in sources.all[:2]] == [(1, 8), (9, 8)]
 
