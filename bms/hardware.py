@@ -28,6 +28,15 @@ class BadReply(HardwareError):
 
 
 @dataclass(frozen=True, slots=True)
+class Protection:
+    """What a board says of its own protection. A switch is `None` where the board does not tell."""
+
+    flags: tuple[str, ...] = ()  # those that are raised, in plain words, as in "cell overvoltage"
+    charge_on: bool | None = None  # whether its switch lets charge in
+    discharge_on: bool | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Sample:
     """What one source measured at one time. It never repeats an earlier reading.
 
@@ -40,6 +49,7 @@ class Sample:
     temperatures: Sequence[float] = ()  # degrees Celsius, one for each sensor on the cells
     open_wires: Sequence[int] | None = None  # open taps, 0 below the first cell; None when not checked
     true_soc: Sequence[float] = ()  # from a simulation, for comparison; the estimator never sees it
+    protection: Protection | None = None  # None when this sample has no news of it
 
 
 @dataclass(frozen=True)
