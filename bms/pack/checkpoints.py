@@ -19,6 +19,7 @@ class Checkpoints:
         self._pack, self._estimator = pack, estimator
         self.problem: str | None = None  # why the last load or save failed
         self.damage: str | None = None  # what was wrong with a store that was set aside
+        self.stored_cells = 0  # in the checkpoint that was found at the start
         self._store = Store(directory, pack)
         self._disk = Disk()
         self._unread = False  # a store that could not be read may hold months of learning
@@ -64,8 +65,14 @@ class Checkpoints:
     async def _restore(self) -> None:
         try:
             checkpoint = await self._disk.do(self._store.load)
+            if not checkpoint:
+                log.info(
+                    f"{self._pack}: nothing is stored in {self._store.path}, so every cell starts afresh"
+                )
+                return
+            self.stored_cells = len(checkpoint.models)
             try:
-                if not checkpoint or self._estimator.restore(checkpoint):
+                if self._estimator.restore(checkpoint):
                     return
             except ValueError as error:
                 raise StoreDamaged(f"{self._store.path}: damaged ({error})") from None
@@ -76,7 +83,6 @@ class Checkpoints:
             # The change may be a slip in the config, and what was learned is slow to learn again.
             kept = await self._disk.do(lambda: self._store.set_aside("before"))
             log.warning(f"{self._pack}: the state from before this change is kept as {kept}")
-        await self._disk.do(self._store.load)  # for its lock
         await self.save()
 
     def _keep_unread(self) -> None:

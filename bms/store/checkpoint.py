@@ -1,13 +1,14 @@
-"""One pack's checkpoint in one SQLite file, which a kill or power cut at any moment leaves whole.
+"""One pack's checkpoint in one SQLite file, which each save replaces whole. So an empty one is damaged.
 
-An open store is locked against every other process. No file is ever deleted.
+An open store is locked against every other service. No store is ever deleted.
 """
 
 import contextlib
 import io
 import itertools
-import os
+import shutil
 import sqlite3
+import tempfile
 import time
 import zipfile
 from collections.abc import Collection, Iterator
@@ -21,10 +22,11 @@ from numpy.typing import NDArray
 from bms.arrays import Floats
 from bms.errors import BmsError
 from bms.store.downtime import Timestamp
+from bms.store.locked_file import LOCK_WAIT_S, LockedFile
 
 FORMAT = 1
 MAX_BYTES = 1_000_000_000  # of a checkpoint unpacked; the largest pack allowed needs under half of it
-LOCK_WAIT_S = 1.0  # a service that is just leaving lets go within this
+PAGE_BYTES = 512  # the smallest, since every page is written at every save
 REGISTER = "register."
 
 
@@ -76,37 +78,41 @@ class Store:
 
     def __init__(self, directory: Path, pack: str) -> None:
         self.path = directory / f"{pack}.sqlite3"
-        self._connection: sqlite3.Connection | None = None
+        self._file = LockedFile(self.path)
+        self._log = Path(f"{self.path}-wal")  # version 0.1.0 saved to a write-ahead log, which a kill left
 
     def load(self) -> Checkpoint | None:
         """Lock the store and read it. On a disk that cannot be written, it is only read."""
         with self._explained():
-            if self.path.exists() and not all(
-                os.access(path, os.W_OK) for path in (self.path, self.path.parent)
-            ):
-                # SQLite would want to make a log where there is none, and to lock one where there is.
-                options = "?mode=ro&vfs=unix-none" if Path(f"{self.path}-wal").exists() else "?immutable=1"
-                with contextlib.closing(self._connect(options)) as connection:
-                    return self._read(connection)
-            return self._read(self._open())
+            try:
+                self._file.lock()
+            except OSError as error:
+                if isinstance(error, BlockingIOError) or not self.path.exists():
+                    raise
+            return self._read() if self.path.exists() else None
 
     def save(self, checkpoint: Checkpoint) -> None:
-        with self._explained():
-            if not self.path.exists():  # removed under us; what is written to it would be lost
-                self.close()
-            self._open().execute("REPLACE INTO checkpoint VALUES (1, ?)", (_encode(checkpoint),))
+        with self._explained(), contextlib.closing(sqlite3.connect(":memory:")) as database:
+            database.executescript(
+                f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA user_version = {FORMAT};"
+                "CREATE TABLE checkpoint (id INTEGER PRIMARY KEY, data BLOB NOT NULL)"
+            )
+            with database:
+                database.execute("INSERT INTO checkpoint VALUES (1, ?)", (_encode(checkpoint),))
+            self._file.lock()
+            self._fold_log()
+            self._file.replace(database.serialize())
 
     def forget(self, cells: Collection[int]) -> None:
         """Mark cells, counted from 1, to start afresh, and close the store."""
         with contextlib.closing(self):
-            if not (checkpoint := self.path.exists() and self.load()):
+            if not (checkpoint := self.path.parent.exists() and self.load()):
                 raise StoreError(f"{self.path}: nothing is stored there. Check the [state] directory.")
             models = tuple("" if n in cells else model for n, model in enumerate(checkpoint.models, 1))
             self.save(replace(checkpoint, models=models))
 
     def set_aside(self, reason: str) -> Path:
         """Move the store to a new name, which is returned. The next save starts another."""
-        self.close()
         stamp = time.strftime("%Y%m%d-%H%M%S")
         names = (Path(f"{self.path}.{reason}-{stamp}-{n}") for n in itertools.count(1))
         with self._explained():
@@ -117,51 +123,42 @@ class Store:
         return target
 
     def close(self) -> None:
-        if self._connection:
-            with contextlib.suppress(sqlite3.Error):
-                self._connection.close()
-            self._connection = None
+        self._file.unlock()
 
-    def _connect(self, options: str = "") -> sqlite3.Connection:
-        uri = self.path.absolute().as_uri() + options
-        connection = sqlite3.connect(
-            uri, LOCK_WAIT_S, isolation_level=None, check_same_thread=False, uri=True
-        )
-        connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-        return connection
+    def _read(self) -> Checkpoint | None:
+        if not self.path.stat().st_size:
+            raise StoreDamaged(f"{self.path}: damaged (it is empty)")
+        if not self._log.exists():
+            return self._query(self.path.absolute().as_uri() + "?immutable=1")
+        # SQLite deletes a log that it finds damaged, and cannot read one on a read-only disk.
+        with tempfile.TemporaryDirectory() as folder:
+            copy, _ = (
+                Path(shutil.copyfile(file, Path(folder, file.name))) for file in (self.path, self._log)
+            )
+            if checkpoint := self._query(copy.as_uri()):
+                return checkpoint
+        raise StoreDamaged(f"{self.path}: damaged (neither it nor its log holds a checkpoint)")
 
-    def _open(self) -> sqlite3.Connection:
-        if not self._connection:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            with contextlib.ExitStack() as on_failure:
-                connection = on_failure.enter_context(contextlib.closing(self._connect()))
-                # A write-ahead log takes each save once, where a journal would take it twice.
-                connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
-                connection.execute("BEGIN EXCLUSIVE")
-                if not self._format(connection):
-                    connection.execute("CREATE TABLE checkpoint (id INTEGER PRIMARY KEY, data BLOB NOT NULL)")
-                    connection.execute(f"PRAGMA user_version = {FORMAT}")
-                connection.execute("COMMIT")
-                on_failure.pop_all()
-            self._connection = connection
-        return self._connection
-
-    def _format(self, connection: sqlite3.Connection) -> int:
-        version: int = connection.execute("PRAGMA user_version").fetchone()[0]
-        if version > FORMAT:
-            raise StoreRefused(f"{self.path}: written by a later version. Upgrade, or move the file away.")
-        return version
-
-    def _read(self, connection: sqlite3.Connection) -> Checkpoint | None:
-        if not self._format(connection):
-            return None
-        if connection.execute("PRAGMA quick_check").fetchone() != ("ok",):
-            raise StoreDamaged(f"{self.path}: damaged (its pages do not add up)")
-        row = connection.execute("SELECT data FROM checkpoint").fetchone()
+    def _query(self, uri: str) -> Checkpoint | None:
+        with contextlib.closing(sqlite3.connect(uri, uri=True)) as connection:
+            if connection.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
+                raise StoreRefused(
+                    f"{self.path}: written by a later version. Upgrade, or move the file away."
+                )
+            if connection.execute("PRAGMA quick_check").fetchone() != ("ok",):
+                raise StoreDamaged(f"{self.path}: damaged (its pages do not add up)")
+            row = connection.execute("SELECT data FROM checkpoint").fetchone()
         try:
             return _decode(row[0]) if row else None
         except Exception as error:  # corrupt bytes can upset zip, zlib and numpy in any way
             raise StoreDamaged(f"{self.path}: damaged ({error})") from None
+
+    def _fold_log(self) -> None:
+        """Left there, its pages would be laid over the next file. SQLite takes them in as it closes."""
+        if self._log.exists() and self.path.exists():
+            with contextlib.closing(sqlite3.connect(self.path, LOCK_WAIT_S)) as connection:
+                connection.execute("PRAGMA wal_checkpoint")
+        self._log.unlink(missing_ok=True)
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -171,7 +168,7 @@ class Store:
             # Text that SQLite returns but Python cannot decode has no code, and is damage too.
             code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
             if isinstance(error, OSError):
-                code = sqlite3.SQLITE_IOERR
+                code = sqlite3.SQLITE_BUSY if isinstance(error, BlockingIOError) else sqlite3.SQLITE_IOERR
             if code == sqlite3.SQLITE_BUSY:
                 raise StoreRefused(
                     f"{self.path}: in use by another service. Stop that, or choose another [state] directory."

@@ -152,7 +152,9 @@ async def test_a_forgotten_cell_starts_afresh_alone(tmp_path, stored, caplog):
     assert state.cells[1].soc < 20
 
 
-@pytest.mark.parametrize("damage", [lambda data: b"rubbish" * 999, lambda data: data[:5000]])
+@pytest.mark.parametrize(
+    "damage", [lambda data: b"rubbish" * 999, lambda data: data[:1500], lambda data: b""]
+)
 async def test_a_damaged_store_is_set_aside_and_reported(tmp_path, stored, damage):
     path = tmp_path / "state/bench.sqlite3"
     path.write_bytes(damaged := damage(path.read_bytes()))
@@ -161,6 +163,52 @@ async def test_a_damaged_store_is_set_aside_and_reported(tmp_path, stored, damag
     assert kept.read_bytes() == damaged
     assert list(alarms(state)) == ["store_damaged"] and kept.name in state.alarms[0].message
     assert load(tmp_path).soc[0] == pytest.approx(state.cells[0].soc / 100, abs=0.01)
+
+
+async def test_the_file_alone_is_a_backup_while_the_service_runs(tmp_path):
+    (tmp_path / "backup/state").mkdir(parents=True)
+    async with running_pack(make_config(tmp_path, pack_table(Device())), persist=True) as pack:
+        state = await watch(pack, 70, every_s=10)
+        shutil.copy(tmp_path / "state/bench.sqlite3", tmp_path / "backup/state")
+    assert (await session(tmp_path / "backup", silent())).soc == pytest.approx(state.soc, abs=1)
+
+
+async def test_a_start_with_nothing_stored_says_so(tmp_path, caplog):
+    caplog.set_level(logging.INFO)
+    assert alarms(await session(tmp_path, Device())) == {}
+    assert "nothing is stored in" in caplog.text
+
+
+def as_the_first_release_left_it_when_killed(directory):
+    """All that it saved is in a write-ahead log, whose path is returned."""
+    path, live = directory / "state/bench.sqlite3", directory / "live"
+    with closing(sqlite3.connect(path)) as connection:
+        row = connection.execute("SELECT data FROM checkpoint").fetchone()
+    with closing(sqlite3.connect(live, isolation_level=None)) as connection:
+        connection.executescript(
+            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA user_version = 1;"
+            "CREATE TABLE checkpoint (id INTEGER PRIMARY KEY, data BLOB NOT NULL)"
+        )
+        connection.execute("REPLACE INTO checkpoint VALUES (1, ?)", row)
+        shutil.copy(live, path)
+        return Path(shutil.copy(f"{live}-wal", f"{path}-wal"))
+
+
+async def test_the_first_releases_log_is_read_and_then_taken_in(tmp_path, stored):
+    wal = as_the_first_release_left_it_when_killed(tmp_path)
+    for _ in range(2):
+        state = await session(tmp_path, silent())
+        assert state.soc == pytest.approx(stored.soc, abs=0.3) and not wal.exists()
+
+
+@pytest.mark.parametrize("place", [0, 100, -100])
+async def test_a_damaged_log_is_set_aside_and_reported(tmp_path, stored, place):
+    wal = as_the_first_release_left_it_when_killed(tmp_path)
+    damaged = bytearray(wal.read_bytes())
+    damaged[place] ^= 0x5A
+    wal.write_bytes(damaged)
+    assert list(alarms(await session(tmp_path, Device()))) == ["store_damaged"]
+    assert [kept.read_bytes() for kept in tmp_path.glob("state/*.damaged-*-wal")] == [damaged]
 
 
 async def test_registers_that_make_no_sense_are_damage(tmp_path, stored):
@@ -194,13 +242,12 @@ async def test_a_later_versions_store_is_left_alone(tmp_path, stored):
 
 async def test_s4_a_day_of_checkpoints_of_18_cells_writes_under_50_mb(tmp_path):
     await session(tmp_path, {"driver": "simulated"}, 60, cells=18)
-    checkpoint, rng, process = load(tmp_path), random.Random(0), psutil.Process()
+    checkpoint, process = load(tmp_path), psutil.Process()
     before = process.io_counters().write_chars
     with closing(Store(tmp_path / "state", "bench")) as store:
-        for _ in range(DAY_S // 60):  # SQLite skips pages that have not changed
-            moved = {key: value * rng.uniform(0.9, 1.1) for key, value in checkpoint.registers.items()}
-            store.save(replace(checkpoint, registers=moved))
-    assert 5e6 < process.io_counters().write_chars - before < 50e6
+        for _ in range(60):  # an hour; each writes the whole file
+            store.save(checkpoint)
+    assert 5e6 < 24 * (process.io_counters().write_chars - before) < 50e6
 
 
 async def test_s4_estimation_goes_on_without_a_disk_and_a_late_store_is_not_overwritten(tmp_path, stored):
@@ -221,8 +268,8 @@ async def test_s4_estimation_goes_on_without_a_disk_and_a_late_store_is_not_over
 async def test_s4_a_store_on_a_read_only_disk_is_still_read(tmp_path, stored, killed):
     with tempfile.TemporaryDirectory() as folder, closing(Store(tmp_path / "state", "bench")) as store:
         store.save(replace(store.load(), models=("newest",) * 4))
-        if not killed:
-            store.close()
+        if killed:
+            as_the_first_release_left_it_when_killed(tmp_path)
         shutil.copytree(tmp_path / "state", folder, dirs_exist_ok=True)
         Path(folder).chmod(0o555)
         done = subprocess.run(
