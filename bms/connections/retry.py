@@ -1,12 +1,14 @@
-"""How long to wait after a failure, and a log that says so once instead of on every try."""
+"""How long to wait after a failure, and a log that gives each cause once instead of on every try."""
 
 import logging
+import re
 
 from bms.errors import BmsError
 
 FIRST_WAIT_S = 0.5  # most faults are a single bad frame or a quick restart
 LONGEST_WAIT_S = 8.0  # a device or broker that returns is found this soon
 SETTLED_S = 30.0  # working for this long ends an episode, so that a flapping link still backs off
+MOST_CAUSES = 12  # logged in one episode; a noisy line fails in new words every time
 
 
 class Retry:
@@ -16,7 +18,7 @@ class Retry:
         self.problem: str | None = None
         self._log, self._subject = log, subject
         self._wait_s = 0.0
-        self._logged: set[type[Exception]] = set()
+        self._logged: set[str] = set()
         self._working_since: float | None = None
         self._recovery_logged = True
 
@@ -27,8 +29,9 @@ class Retry:
             self._logged.clear()
         self._working_since = None
         self.problem = str(error) if isinstance(error, BmsError) else f"{type(error).__name__}: {error}"
-        if type(error) not in self._logged:
-            self._logged.add(type(error))
+        cause = re.sub(r"\w*\d\w*", "", self.problem)  # another figure is not another cause
+        if cause not in self._logged and len(self._logged) < MOST_CAUSES:
+            self._logged.add(cause)
             self._recovery_logged = False
             self._log.warning(f"{self._subject}: {self.problem.rstrip('.')}. Trying again until it works.")
             self._log.debug("The cause:", exc_info=error)

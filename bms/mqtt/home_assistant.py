@@ -3,8 +3,10 @@
 Every entity reads the state topic, and is unavailable while its value is stale or the service is gone.
 """
 
+import contextlib
 import json
 import math
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -12,6 +14,7 @@ from bms.config.resolved import PackConfig
 from bms.mqtt.topics import OFFLINE, ONLINE, topic
 
 MAX_CELLS = 256  # every entity parses every state, so a larger pack shows only its own values
+MAX_MESSAGE_BYTES = 5_000_000  # of an earlier message; ten times the largest pack's
 EXPIRY_INTERVALS = 3  # one lost state does not make an entity unavailable
 LEAST_EXPIRY_S = 30  # nor does one reconnection
 
@@ -57,9 +60,33 @@ def discovery_topic(prefix: str, pack: str) -> str:
     return f"{prefix}/device/bms_{pack}/config"
 
 
-def discovery_message(pack: PackConfig, interval_s: float) -> str:
+def announced(message: bytes) -> dict[str, str]:
+    """The platform of each entity in an earlier discovery message, by its key. Nothing if it is not one."""
+    with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        components = json.loads(message)["components"] if len(message) <= MAX_MESSAGE_BYTES else {}
+        return {key: str(each["platform"]) for key, each in components.items() if "unique_id" in each}
+    return {}
+
+
+def cell_entities(cells: int) -> dict[str, str]:
+    """The same for the cells of a pack of that many."""
+    return {_cell_key(index, sensor): "sensor" for index in _shown(cells) for sensor in CELL_SENSORS}
+
+
+def _shown(cells: int) -> range:
+    return range(cells if cells <= MAX_CELLS else 0)
+
+
+def _cell_key(index: int, sensor: Sensor) -> str:
+    return f"cell_{index + 1}_{sensor.key}"
+
+
+def discovery_message(pack: PackConfig, interval_s: float, earlier: Mapping[str, str] | None = None) -> str:
+    """It drops the `earlier` entities that are gone, which would live on and fail at every state."""
     state = topic(pack.name, "state")
-    components: dict[str, dict[str, Any]] = {}
+    # A cycler's run with no model is no reason to drop the estimates' entities, with their settings.
+    dropped = earlier if earlier and pack.models else {}
+    components: dict[str, dict[str, Any]] = {key: {"platform": platform} for key, platform in dropped.items()}
 
     def add(platform: str, key: str, name: str, value: str, **more: Any) -> None:
         components[key] = {
@@ -94,10 +121,10 @@ def discovery_message(pack: PackConfig, interval_s: float) -> str:
     for sensor in PACK_SENSORS:
         add_sensor(sensor, sensor.key, sensor.name, f"value_json.{sensor.key}", "value_json.stale")
     add_sensor(TEMPERATURE, TEMPERATURE.key, TEMPERATURE.name, WARMEST, "")
-    for index in range(pack.cells if pack.cells <= MAX_CELLS else 0):
+    for index in _shown(pack.cells):
         cell = f"value_json.cells[{index}]"
         for sensor in CELL_SENSORS:
-            key, name = f"cell_{index + 1}_{sensor.key}", f"Cell {index + 1} {sensor.name}"
+            key, name = _cell_key(index, sensor), f"Cell {index + 1} {sensor.name}"
             add_sensor(sensor, key, name, f"{cell}.{sensor.key}", f"{cell}.stale")
     # These ignore the status topic: stale data is the very thing that they have to show.
     add("binary_sensor", "problem", "Problem", "'ON' if value_json.alarms else 'OFF'", device_class="problem")

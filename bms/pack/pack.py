@@ -55,6 +55,11 @@ class Pack:
         return self._estimator.progress.slots if self._estimator else self._states
 
     @property
+    def stored_cells(self) -> int:
+        """How many cells it had when it last ran, or 0 if that is not known."""
+        return self._checkpoints.stored_cells if self._checkpoints else 0
+
+    @property
     def settled(self) -> bool:
         """Whether every cell has been read and estimated, or has had the time for it."""
         waited = self.clock.now() - self._started

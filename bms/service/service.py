@@ -20,6 +20,11 @@ SETTLE_POLL_S = 0.1  # the first state waits for the first readings, and follows
 DIALLING_AT_ONCE = 2  # each takes one of the few threads that drivers need too
 
 
+def _news(state: PackState) -> object:
+    """What is published as soon as it changes."""
+    return state.alarms, state.online
+
+
 class Service:
     """`async with Service(config) as service: await service.wait()`
 
@@ -92,7 +97,8 @@ class Service:
             settings = settings.served_at(self.broker_url)
         dialling = asyncio.Semaphore(DIALLING_AT_ONCE)
         self.publishers = {
-            pack.name: Publisher(pack, settings, directory, dialling) for pack in self.config.packs
+            name: Publisher(pack.config, settings, directory, dialling, pack.stored_cells)
+            for name, pack in self.packs.items()
         }
         stack.push_async_callback(
             lambda: asyncio.gather(*(each.close() for each in self.publishers.values()))
@@ -126,7 +132,7 @@ class Service:
         while True:
             await self.clock.sleep_until(deadline)
             state, unsent = pack.assess(), unsent + 1
-            if not sent or unsent >= checks or (state.alarms, state.online) != (sent.alarms, sent.online):
+            if not sent or unsent >= checks or publisher.wants_state or _news(state) != _news(sent):
                 publisher.offer(state)
                 sent, unsent = state, 0
                 if self._simulated:

@@ -3,14 +3,16 @@
 import asyncio
 import gc
 import socket
+import ssl
 import subprocess
 
 import aiomqtt
 import pytest
 
 from bms.connections.broker import BrokerSettings, connect
+from bms.connections.broker_faults import why_not_connected
 from bms.errors import ConfigError
-from tests.mosquitto import Mosquitto, Subscriber, program
+from tests.mosquitto import Mosquitto, Subscriber, free_port, program
 
 PASSWORD = "s3cret/ #word"
 
@@ -21,7 +23,7 @@ def secrets(tmp_path_factory):
     folder = tmp_path_factory.mktemp("secrets")
     signed = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
     for name, options in {
-        "ca": ["-addext", "keyUsage=keyCertSign"],
+        "ca": [],  # with no key usage, as by mosquitto's recipe
         "stranger": [],
         "server": [*signed, "-addext", "subjectAltName=IP:127.0.0.1"],
         "client": signed,
@@ -68,7 +70,15 @@ def test_the_settings_never_show_a_password():
     assert "hunter2" not in f"{settings} {settings!r}"
 
 
-async def test_tls_verifies_the_authority_and_the_name_and_presents_a_certificate(tmp_path, secrets):
+async def test_tls_verifies_the_authority_and_the_name_and_presents_a_certificate(
+    tmp_path, secrets, monkeypatch
+):
+    def as_in_python_3_13(create=ssl.create_default_context, **options):
+        context = create(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
     client = {"cert_file": "client.pem", "key_file": "client.key"}
     with tls_broker(tmp_path, secrets) as broker:
         url = f"mqtts://127.0.0.1:{broker.port}"
@@ -95,6 +105,23 @@ async def test_tls_verifies_the_authority_and_the_name_and_presents_a_certificat
 def test_a_secret_that_cannot_be_used_is_named(secrets, settings, message):
     with pytest.raises(ConfigError, match=message):
         BrokerSettings(url="mqtts://127.0.0.1", **settings).check_secrets(secrets)
+
+
+async def test_each_cause_has_its_own_advice(tmp_path, secrets):
+    async def why(url, **settings):
+        with pytest.raises(aiomqtt.MqttError) as caught:
+            async with connect(BrokerSettings(url=url, **settings), secrets, timeout=timeout_s):
+                pass
+        return why_not_connected(caught.value)
+
+    timeout_s = 30
+    with Mosquitto(tmp_path, "allow_anonymous false") as plain, tls_broker(tmp_path, secrets) as tls:
+        assert "broker is running" in await why(f"mqtt://127.0.0.1:{free_port()}")
+        assert "username and password" in await why(plain.url)
+        assert "speaks TLS" in await why(f"mqtts://127.0.0.1:{plain.port}")
+        assert "Check ca_file" in await why(f"mqtts://127.0.0.1:{tls.port}", ca_file="stranger.pem")
+        timeout_s = 0.2
+        assert "mqtts://" in await why(tls.url)
 
 
 # These hold what `connect` does through private parts of aiomqtt and paho.
@@ -131,3 +158,13 @@ async def test_a_lost_connection_leaves_no_error_for_asyncio_to_log(tmp_path, ca
     await asyncio.sleep(0.1)
     gc.collect()
     assert "never retrieved" not in caplog.text
+
+
+async def test_a_socket_that_closes_just_after_a_publish_logs_no_traceback(tmp_path, caplog):
+    """As on waking from a long stop, when a state and the broker's hang-up are both waiting."""
+    with Mosquitto(tmp_path) as broker, pytest.raises(ZeroDivisionError):
+        async with connect(BrokerSettings(url=broker.url), tmp_path) as client:
+            client._client.publish("hello")
+            raise ZeroDivisionError
+    await asyncio.sleep(0)
+    assert not caplog.records

@@ -13,7 +13,7 @@ from bms.connections import broker as connection
 from bms.connections import retry
 from bms.hardware import Disconnected
 from bms.mqtt import publisher
-from bms.mqtt.home_assistant import discovery_message
+from bms.mqtt.home_assistant import announced, discovery_message
 from bms.service.service import Service
 from tests.mosquitto import Mosquitto, Subscriber
 from tests.pack.bench import Device, make_config, pack_table, until
@@ -37,10 +37,10 @@ def broker(tmp_path, monkeypatch):
         yield broker
 
 
-def service_on(url, tmp_path, device=None, cells=4, **mqtt):
+def service_on(url, tmp_path, device=None, cells=4, persist=False, **mqtt):
     device = device or Device([3.3] * cells, period_s=0.05)
     table = pack_table(device, cells=cells, timing={"t_slot": 0.05}, stale_after_s=1.5)
-    return Service(make_config(tmp_path, table, mqtt={"url": url, "interval_s": 0.1} | mqtt), persist=False)
+    return Service(make_config(tmp_path, table, mqtt={"url": url, "interval_s": 0.1} | mqtt), persist=persist)
 
 
 def entities(seen):
@@ -115,6 +115,60 @@ async def test_m2_discovery_and_then_state_follow_home_assistants_restart(tmp_pa
             await until(lambda: seen.payloads(STATE))
             assert [message.topic for message in seen.messages[1:3]] == [DISCOVERY, STATE]
             assert not seen.payloads("bms/bench/cell/1/soc")
+
+
+async def test_a_fresh_state_follows_once_home_assistant_has_had_time_to_subscribe(
+    tmp_path, broker, monkeypatch
+):
+    monkeypatch.setattr("bms.service.service.CHECK_S", 0.05)
+    monkeypatch.setattr(publisher, "REPEATS_S", (1.0,))
+    with Subscriber(broker.port) as seen:
+        async with service_on(broker.url, tmp_path, interval_s=3600) as service:
+            await until(lambda: seen.payloads(STATE))
+            seen.publish("homeassistant/status", "online")
+            await until(lambda: len(seen.payloads(DISCOVERY)) == 2)
+            discovered_s = service.clock.now()
+            await until(lambda: seen.states("bench")[-1]["elapsed_s"] > discovered_s + 0.1)
+            await until(lambda: not service.publishers["bench"].wants_state)
+
+
+@pytest.mark.parametrize("memory", ["broker", "store"])
+async def test_a_removed_cell_is_dropped_before_the_first_state(tmp_path, broker, memory):
+    async with service_on(broker.url, tmp_path, cells=5, persist=memory == "store") as service:
+        await until(lambda: service.packs["bench"].state.soc and service.publishers["bench"].connected)
+    if memory == "store":
+        broker.stop()
+        broker.start()
+    with Subscriber(broker.port) as seen:
+        async with service_on(broker.url, tmp_path, persist=memory == "store"):
+            await until(lambda: seen.payloads(STATE))
+    first = next(each for each in seen.messages if not each.retained)
+    dropped = {key for key, each in json.loads(first.payload)["components"].items() if len(each) == 1}
+    assert dropped == {f"cell_5_{key}" for key in ("soc", "voltage", "soc_std", "capacity_ah")}
+    assert dropped.isdisjoint(announced(first.payload.encode()))
+
+
+@pytest.mark.parametrize(
+    "junk", [b"", b"\xff", b"[]", b'{"components": {"a": 1}}', b"[" * 9999], ids=range(5)
+)
+def test_a_retained_message_that_is_no_discovery_announces_nothing(junk):
+    assert announced(junk) == {}
+
+
+async def test_a_broker_that_is_down_and_then_refuses_the_login_logs_both_once(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(retry, "LONGEST_WAIT_S", 0.01)
+    broker = Mosquitto(tmp_path, "allow_anonymous false")
+    async with service_on(broker.url, tmp_path):
+        await until(lambda: "broker is running" in caplog.text)
+        with broker:
+            await until(lambda: "username and password" in caplog.text)
+            await asyncio.sleep(0.2)
+    assert caplog.text.count("broker is running") == caplog.text.count("username and password") == 1
+
+
+async def test_two_services_that_knock_each_other_off_say_so(tmp_path, broker, caplog):
+    async with service_on(broker.url, tmp_path), service_on(broker.url, tmp_path):
+        await until(lambda: caplog.text.count("no other service has a pack named bench") == 2)
 
 
 async def test_m2_all_is_sent_again_to_a_broker_that_starts_late_or_restarts(tmp_path, broker):
