@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @with_log_options
 def identify(
-    logs: Annotated[list[Path], typer.Argument(help="A slow test, and any dynamic logs of the same cell.")],
+    logs: Annotated[list[Path], typer.Argument(help="A slow, HPPC or GITT test, and any other logs of the cell.")],
     output: Annotated[Path, typer.Option(help="The model file to write.")],
     v_min: Annotated[
         float | None, typer.Option(help="The rested voltage at SoC 0. Default: the slow test's end.")
@@ -42,6 +42,7 @@ def identify_to_files(
 ) -> list[Path]:
     """Returns each cell's file. For a pack, `output` gets the model of the cell of median capacity."""
     from bms.config.model_files import save_model
+    from bms.identify.config_lines import LEAD, config_lines
     from bms.identify.fit import identify_cells
     from bms.identify.summary import summary
     from bms.replay.inputs import require_cell_voltages
@@ -62,9 +63,11 @@ def identify_to_files(
         for cell, path in zip(found, paths, strict=True):
             save_model(cell.model, path)
             print(f"  {path}: {cell.model.capacity_ah:.4g} Ah, {1000 * cell.fits[0].rms_v:.1f} mV RMS")
+    files = [str(path.absolute()) for path in paths or [output]]
     if report:
         from bms.report.cells_page import cells_page
 
-        cells_page(found).save(report)
+        cells_page(found, files).save(report)
         print(f"Wrote {report}.")
+    print(f"\n{LEAD}\n\n{config_lines(files, typical.model.limits)}")
     return paths or [output]

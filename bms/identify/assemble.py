@@ -11,21 +11,23 @@ from bms.cell.capacitance import nominal_voltage
 from bms.cell.equations import HYSTERESIS_RANGE, LINEAR_A, hat_weights
 from bms.cell.model import FORMAT_VERSION, CellModel
 from bms.errors import ModelError
-from bms.identify.grids import COARSE, FINE, LAG_ELEMENT, TAUS_S
+from bms.identify.grids import BEYOND, COARSE, FINE, LAG_ELEMENT, TAUS_S
+from bms.identify.jumps import Source
+from bms.identify.limits import limits
+from bms.identify.priors import LEAST_RISE_V
 from bms.identify.regression import Regression
 from bms.identify.run import Run
 from bms.identify.search import Fit
 from bms.schema import parse
 
-# The curve runs on this far past the slow test's ends, so that the voltage pulls a drifting count back.
-BEYOND, MOST_BEYOND_V = 0.02, 0.5
+RUN_OFF_KNOTS = 5  # the slope over this many knots at each end goes on beyond it
+RUN_OFF_V = (0.02, 0.3)  # by no less and no more than this
 MIN_WINDOW = 0.05  # of the slow test's charge, between V_min and V_max
 WINDOW_SLACK_V = 0.001  # the ends are printed to this
-VOLTAGE_MARGIN_V = 0.02  # the limits lie this far beyond the logs, so that repeating a test trips nothing
-LEAST_CURRENT_LIMIT_C = 0.5  # any lithium cell bears this, whatever the logs show
 COVERED = (0.002, 0.998)  # the quantiles of an element's current that count as identified
-RESISTANCE_STD, UNSEEN_RESISTANCE_STD = 0.3, 1.5  # with jumps inside the SoC range, and without
-UNSEEN_LOAD_ERROR = 0.3  # without them, the fit's own error says nothing of a real load
+# By where the resistance comes from: its std, and the least error under load. Without steps, the fit's own
+# error says little of a real load, and a guess may be a quarter of the truth.
+DOUBT = {Source.STEPS: (0.3, 0.0), Source.RATES: (0.7, 0.2), Source.GUESS: (2.0, 0.3)}
 
 
 def assemble(
@@ -34,16 +36,19 @@ def assemble(
     regression: Regression,
     fit: Fit,
     window_v: tuple[float | None, float | None],
+    borne_v: tuple[float, float],
 ) -> tuple[CellModel, float, float]:
     """The model, and where its SoC of 0 and 1 lie on the slow test's."""
     shape, solution, error = fit.shape, fit.solution, fit.error
-    curves = np.array([isotonic_regression(curve).x for curve in solution.v_qst])
+    least_v = np.cumsum([0, *LEAST_RISE_V])  # a drift with temperature may have undone the rise
+    curves = np.array([isotonic_regression(curve - least_v).x + least_v for curve in solution.v_qst])
     reference = hat_weights(runs[0].typical_temperature_c, regression.temperatures) @ curves
     low, high = _window(reference, *window_v)
     soc = (np.array([-BEYOND, *FINE, 1 + BEYOND]) - low) / (high - low)
-    run_off = np.minimum((curves[:, [3, -1]] - curves[:, [0, -4]]) / FINE[3] * BEYOND, MOST_BEYOND_V)
+    rises = curves[:, [RUN_OFF_KNOTS, -1]] - curves[:, [0, -1 - RUN_OFF_KNOTS]]
+    run_off = np.clip(rises / FINE[RUN_OFF_KNOTS] * BEYOND, *RUN_OFF_V)
     curves = np.column_stack([curves[:, 0] - run_off[:, 0], curves, curves[:, -1] + run_off[:, 1]])
-    inside = regression.jumps.inside
+    resistance_std, least_load_error = DOUBT[regression.jumps.source]
     through = np.quantile(regression.rows.through_a, COVERED, axis=1).T
     data = {
         "format_version": FORMAT_VERSION,
@@ -52,7 +57,7 @@ def assemble(
         "v_min": np.interp(low, FINE, reference),
         "v_max": np.interp(high, FINE, reference),
         "nominal_voltage": nominal_voltage(FINE, reference),
-        "limits": _limits(runs, regression.capacity_ah, reference[0]),
+        "limits": limits(runs, regression.capacity_ah, borne_v, reference[0]),
         "soc": soc,
         "elements": [
             {
@@ -78,9 +83,9 @@ def assemble(
         "lag_element": LAG_ELEMENT,
         "rest_error_v": _held(np.interp(FINE, COARSE, error.rest_v)),
         "load_error": np.maximum(
-            _held(np.interp(FINE, COARSE, error.load_share)), 0 if inside else UNSEEN_LOAD_ERROR
+            _held(np.interp(FINE, COARSE, error.load_share)), least_load_error
         ),
-        "resistance_std": RESISTANCE_STD if inside else UNSEEN_RESISTANCE_STD,
+        "resistance_std": resistance_std,
     }
     model = parse(CellModel, _rounded(data), f"{runs[0].log.name} gives no usable model", ModelError)
     return model, low, high
@@ -106,20 +111,6 @@ def _window(v_qst: Floats, v_min: float | None, v_max: float | None) -> tuple[fl
             f"to {v_qst[-1]:.3f} V: choose a wider window inside that."
         )
     return low, high
-
-
-def _limits(runs: Sequence[Run], capacity_ah: float, empty_v: float) -> dict[str, float]:
-    """What the cell is known to have borne. Voltages come from the slow test, where no pulse overshoots."""
-    current = np.concatenate([run.log.current_a for run in runs])
-    # The middle of three neighbours, so that one stray reading sets no limit.
-    voltage = np.median(np.lib.stride_tricks.sliding_window_view(runs[0].voltage, 3), axis=1)
-    least_a = LEAST_CURRENT_LIMIT_C * capacity_ah
-    return {
-        "cell_voltage_min": round(min(voltage.min(), empty_v) - VOLTAGE_MARGIN_V, 2),
-        "cell_voltage_max": round(voltage.max() + VOLTAGE_MARGIN_V, 2),
-        "charge_current_max": max(current.max(), least_a),
-        "discharge_current_max": max(-current.min(), least_a),
-    }
 
 
 def _rounded(data: Any) -> Any:

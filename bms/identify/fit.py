@@ -8,9 +8,12 @@ from bms.identify import series
 from bms.identify.assemble import assemble
 from bms.identify.identification import Identification, identification
 from bms.identify.jumps import fit_jumps
+from bms.identify.limits import borne_v
+from bms.identify.placing import placed_runs
+from bms.identify.reference import counted_runs
 from bms.identify.regression import Regression, Solution
 from bms.identify.rows import Rows
-from bms.identify.run import Run, counted_runs, placed_runs, table_temperatures
+from bms.identify.run import Run
 from bms.identify.search import best_fit
 from bms.logs.log import Log
 
@@ -27,7 +30,8 @@ def identify(
     SoC runs from `v_min` to `v_max`, which are quasi-static voltages and default to the slow test's ends.
     """
     _check_count(logs)
-    return _identify(counted_runs(logs), name, (v_min, v_max))[0]
+    runs = counted_runs(logs)
+    return _identify(runs, name, (v_min, v_max), borne_v(runs[:1]))[0]
 
 
 def identify_cells(
@@ -46,12 +50,13 @@ def identify_cells(
         for n in range(1, counts.pop() + 1)
     }
     references = {n: placed_runs(runs[:1])[0][0] for n, runs in cells.items()}
-    first = min(cells, key=lambda n: references[n].discharge_curve()[1][0])
-    emptied, emptiest = _identify(cells[first], f"{name}-cell{first}", (v_min, v_max))
+    first = min(cells, key=lambda n: references[n].curve()[1][0])
+    borne = borne_v(list(references.values()))
+    emptied, emptiest = _identify(cells[first], f"{name}-cell{first}", (v_min, v_max), borne)
 
     def completed(n: int) -> Identification:
         floor = series.soc_left(references[n], references[first])
-        return _identify(cells[n], f"{name}-cell{n}", (v_min, v_max), floor, emptiest)[0]
+        return _identify(cells[n], f"{name}-cell{n}", (v_min, v_max), borne, floor, emptiest)[0]
 
     return [emptied if n == first else completed(n) for n in cells]
 
@@ -62,14 +67,14 @@ def _check_count(logs: Sequence[Log]) -> None:
 
 
 def _identify(
-    counted: Sequence[Run], name: str, window: Window, floor: float = 0.0, emptiest: Solution | None = None
+    counted: Sequence[Run], name: str, window: Window, borne: tuple[float, float], floor: float = 0.0, emptiest: Solution | None = None
 ) -> tuple[Identification, Solution]:
     runs, capacity_ah = placed_runs(counted, floor)
     jumps = fit_jumps(runs, capacity_ah)
-    regression = Regression(Rows(runs, capacity_ah), table_temperatures(runs), jumps, capacity_ah)
+    regression = Regression(Rows(runs, capacity_ah), jumps, capacity_ah)
     fit = best_fit(regression)
     if emptiest:
         fit = replace(fit, solution=series.completed(fit.solution, emptiest, floor))
-    model, low, high = assemble(name, runs, regression, fit, window)
+    model, low, high = assemble(name, runs, regression, fit, window, borne)
     placed = [replace(run, soc=(run.soc - low) / (high - low)) for run in runs]
     return identification(model, placed, jumps), fit.solution

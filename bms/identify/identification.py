@@ -8,18 +8,33 @@ import numpy as np
 from bms.arrays import Floats
 from bms.cell.model import CellModel
 from bms.cell.simulate import Parts, follow
-from bms.identify.jumps import Jumps
+from bms.identify.jumps import Jumps, Source
+from bms.identify.legs import Kind
 from bms.identify.run import Run
 
 JUDGED_SOC = (0.1, 0.98)  # at the very ends a tiny error of charge is a large one of voltage
 SUSTAINED_C = 0.25  # the slowest RC group must have carried this much to show how it saturates
 LOW_SOC = 0.15
+KNEE_SOC, KNEE_V = 0.05, 0.1  # an emptying cell loses at least this much voltage over the last of its charge
+UNMEASURED = {
+    Source.RATES: "The logs have no current steps inside the SoC range, so the resistance comes from the "
+    "difference between rates. How it divides among the time constants is a guess.",
+    Source.GUESS: "The logs have no current steps inside the SoC range, and only one rate, so the resistances "
+    "are guesses, and may be several times off.",
+}
 
 
 @dataclass(frozen=True)
 class LogFit:
     run: Run  # with SoC on the model's axis
     parts: Parts
+
+    @property
+    def taken_as(self) -> str:
+        if not self.run.slow_test:
+            return "dynamic"
+        names = {Kind.SLOW: "slow test", Kind.RESTED: "steps with rests", Kind.STEADY: "slowest rate"}
+        return names[self.run.slow_test.main.kind]
 
     @property
     def residual_v(self) -> Floats:
@@ -29,6 +44,7 @@ class LogFit:
     def rms_v(self) -> float:
         """Over the judged range of SoC, or the whole log if it never gets there."""
         judged = (self.run.soc > JUDGED_SOC[0]) & (self.run.soc < JUDGED_SOC[1])
+        judged &= self.run.measured
         return float(np.sqrt(np.mean(self.residual_v[judged if judged.any() else slice(None)] ** 2)))
 
 
@@ -38,11 +54,31 @@ class Identification:
     fits: list[LogFit]  # the slow test that defines SoC comes first
     jumps: Jumps
     advice: list[str]  # further tests, the most useful first
+    notes: list[str]  # what had to be assumed
 
 
 def identification(model: CellModel, runs: Sequence[Run], jumps: Jumps) -> Identification:
     fits = [LogFit(run, follow(model, run.log, run.soc)) for run in runs]
-    return Identification(model, fits, jumps, _advice(model, runs, jumps))
+    return Identification(model, fits, jumps, _advice(model, runs, jumps), _notes(runs, jumps))
+
+
+def _notes(runs: Sequence[Run], jumps: Jumps) -> list[str]:
+    reference = runs[0]
+    notes = [note for run in runs for note in run.notes]
+    if jumps.source in UNMEASURED:
+        notes.append(UNMEASURED[jumps.source])
+    soc, volts = reference.curve()
+    if np.interp(soc[0] + KNEE_SOC * np.ptp(soc), soc, volts) - volts[0] < KNEE_V:
+        notes.append(
+            f"{reference.log.name}: the cell does not look empty at its lowest, {volts[0]:.2f} V. The model "
+            "leaves out what lies below."
+        )
+    if reference.voltage.max() < reference.chemistry.full_v:
+        notes.append(
+            f"{reference.log.name}: the cell does not look full at its highest, "
+            f"{reference.voltage.max():.2f} V. The model leaves out what lies above."
+        )
+    return notes
 
 
 def _advice(model: CellModel, runs: Sequence[Run], jumps: Jumps) -> list[str]:
@@ -52,8 +88,8 @@ def _advice(model: CellModel, runs: Sequence[Run], jumps: Jumps) -> list[str]:
     wanted = {
         "Pulses at several currents, with rests, across the SoC range: the resistances are rough guesses "
         "without them.": not jumps.inside,
-        "A slow charge straight after the slow discharge: without it hysteresis is unknown.": not any(
-            run.slow_test and run.slow_test.recharged for run in runs
+        "A slow discharge and a slow charge after it: without both, hysteresis is assumed.": not any(
+            run.slow_test and run.slow_test.back for run in runs
         ),
         "A full charge at the current you will use: no log charges for long at more than "
         f"{sustained_a:.2g} A.": model.elements[-1].identified_a[1] < sustained_a,

@@ -13,8 +13,16 @@ STEP_STD = 0.15  # from the next knot in SoC
 THERMAL_STD = 0.3  # from the next temperature, after the usual slowdown
 FREEDOM = np.interp(COARSE, [0.1, 0.2, 0.35, 0.9, 1], [20, 3, 1, 1, 5])  # all three are looser at the ends
 
-V_QST_STEP_V = 0.5  # only there to bridge knots that no row reaches
-HYSTERESIS_STD_V = 0.04
+# V_qst rises from knot to knot about as a first guess does, and always by a share of that.
+RISE_STD_SHARE, RISE_STD_V = 0.5, 0.003
+LEAST_RISE_SHARE = 0.4
+STEEPEST_V = 30.0  # for each unit of SoC: a discharge that ends more steeply shows depletion, not the curve
+KNEE_KNOTS = 7  # below 3 % the curve only steepens, though a hold at the cut-off is flat
+_END_SLOPE_V = np.interp(FINE[1:], [0.02, 0.05, 0.98, 0.995], [0.3, 0, 0, 0.3])
+LEAST_RISE_V = np.maximum(np.diff(FINE) * _END_SLOPE_V, 1e-4)  # whatever the guess
+
+# From the chemistry's: with both branches in the logs, and with only one, when the fit cannot tell.
+HYSTERESIS_STD_V, UNSEEN_HYSTERESIS_STD_V = 0.04, 0.001
 HYSTERESIS_STEP_V = 0.003
 DRIFT_STD_V = 0.01  # of the quasi-static curves at another temperature from the reference's
 DRIFT_STEP_V = 0.004
@@ -25,10 +33,19 @@ OWN_SPAN = 0.3  # SoC over which it changes
 OWN_COUNT_ERROR = 0.004  # of its count of charge
 
 
-def curves() -> Floats:
-    """Like the others here, the prior's part of the normal matrix: for V_qst and the hysteresis."""
-    hysteresis = np.eye(len(FINE)) / HYSTERESIS_STD_V**2 + _steps(len(FINE), HYSTERESIS_STEP_V)
-    return np.asarray(linalg.block_diag(_steps(len(FINE), V_QST_STEP_V), hysteresis))
+def curves(guess_v: Floats, hysteresis_v: float, both_ways: bool) -> tuple[Floats, Floats, Floats]:
+    """For V_qst and the hysteresis: the prior's part of the normal matrix, as the other functions here give,
+    its part of the right-hand side, and a floor that rises as V_qst must."""
+    slopes = np.clip(np.diff(guess_v) / np.diff(FINE), 0, STEEPEST_V)
+    slopes[KNEE_KNOTS::-1] = np.maximum.accumulate(slopes[KNEE_KNOTS::-1])
+    rises = slopes * np.diff(FINE)
+    level = np.eye(len(FINE)) / (HYSTERESIS_STD_V if both_ways else UNSEEN_HYSTERESIS_STD_V) ** 2
+    matrix = linalg.block_diag(
+        _steps(len(FINE), RISE_STD_SHARE * rises + RISE_STD_V), level + _steps(len(FINE), HYSTERESIS_STEP_V)
+    )
+    expected = np.append(np.cumsum([0, *rises]), np.full(len(FINE), hysteresis_v))
+    floor = np.cumsum([0, *np.maximum(LEAST_RISE_SHARE * rises, LEAST_RISE_V)])
+    return matrix, matrix @ expected, np.append(floor, np.zeros(len(FINE)))
 
 
 def drift() -> Floats:

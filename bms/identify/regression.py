@@ -39,19 +39,25 @@ class Solution:
 
 
 class Regression:
-    def __init__(self, rows: Rows, temperatures: Sequence[float], jumps: Jumps, capacity_ah: float) -> None:
+    def __init__(self, rows: Rows, jumps: Jumps, capacity_ah: float) -> None:
         self.rows, self.jumps, self.capacity_ah = rows, jumps, capacity_ah
-        self.temperatures = np.array(temperatures)
-        self.shares = hat_weights(rows.temperature_c, temperatures)
+        self.temperatures = rows.table_temperatures_c
+        self.shares = hat_weights(rows.temperature_c, self.temperatures)
         reference = np.argmin(np.abs(self.temperatures - rows.reference_temperature_c))
-        self.others = [index for index in range(len(temperatures)) if index != reference]
-        resistances, self._expected = priors.resistances(len(temperatures))
+        self.others = [index for index in range(len(self.temperatures)) if index != reference]
+        guess_v = optimize.isotonic_regression(np.interp(FINE, *rows.curve)).x
+        curves, expected_v, floor_v = priors.curves(guess_v, rows.chemistry.hysteresis_v, rows.both_ways)
+        resistances, expected_ohms = priors.resistances(len(self.temperatures))
         self._prior = linalg.block_diag(
-            priors.curves(),
+            curves,
             *[priors.drift()] * (2 * len(self.others)),
             *[priors.own_error(rows.slope(COARSE, SLOPE_REACH))] * len(rows.dynamic),
             resistances,
         )
+        signed = np.zeros(len(self._prior) - len(curves) - len(resistances))
+        self._expected = np.concatenate([expected_v, signed, expected_ohms])
+        # Only the drifts and the logs' own errors may be negative, and a volt is far beyond any of them.
+        self._floor = np.concatenate([floor_v, signed - 1, 0 * expected_ohms])
 
     def saturations_a(self, shape: Shape) -> list[float]:
         rates = [shape.fast_saturation_c if tau < FAST_TAU_S else shape.saturation_c for tau in TAUS_S[1:]]
@@ -81,16 +87,9 @@ class Regression:
         )
         weighted = design.multiply(weight[:, None]).T.tocsr()
         normal = (weighted @ design).toarray() + self._prior
-        target = weighted @ rows.voltage
-        target[-len(self._expected) :] += self._expected
-        first_resistance = 2 * len(FINE) + (2 * len(self.others) + len(rows.dynamic)) * len(COARSE)
-        # Only the drifts and the logs' own errors may be negative, and a volt is far beyond any of them.
-        floor = np.zeros(len(target))
-        floor[2 * len(FINE) : first_resistance] = -1
-        root = linalg.cholesky(normal)
-        shifted = linalg.solve_triangular(root, target - normal @ floor, trans="T")
-        values = floor + optimize.nnls(root, shifted, maxiter=50 * len(target))[0]
+        values = _bounded(normal, weighted @ rows.voltage + self._expected, self._floor)
 
+        first_resistance = 2 * len(FINE) + (2 * len(self.others) + len(rows.dynamic)) * len(COARSE)
         first_own = first_resistance - len(rows.dynamic) * len(COARSE)
         curves, drifts, own, ohms = np.split(values, [2 * len(FINE), first_own, first_resistance])
         refine = hat_weights(FINE, COARSE)
@@ -104,6 +103,16 @@ class Regression:
             residual_v=rows.voltage - design @ values + design[:, first_own:first_resistance] @ own,
             polarisation_v=abs(design[:, first_resistance:]) @ ohms,
         )
+
+
+def _bounded(normal: Floats, target: Floats, floor: Floats) -> Floats:
+    """The solution that lies above `floor`, and whose V_qst rises at least as fast as the floor's."""
+    root, knots = linalg.cholesky(normal), len(FINE)
+    shifted = linalg.solve_triangular(root, target - normal @ floor, trans="T")
+    root[:, :knots] = np.cumsum(root[:, knots - 1 :: -1], axis=1)[:, ::-1]  # V_qst's unknowns become rises
+    values = optimize.nnls(root, shifted, maxiter=50 * len(target))[0]
+    values[:knots] = np.cumsum(values[:knots])
+    return np.asarray(floor + values)
 
 
 def _hats(soc: Floats, knots: Floats, factors: Sequence[Floats]) -> sparse.csr_array:

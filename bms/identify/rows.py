@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bms.arrays import Floats, Ints
+from bms.arrays import Bools, Floats, Ints
 from bms.cell import equations
-from bms.identify.grids import TAUS_S
-from bms.identify.run import Run
+from bms.identify.grids import BEYOND, TAUS_S
+from bms.identify.run import SAME_TEMPERATURE_K, Run
 
 ROWS_PER_LOG = 3000
 COUNT_ERROR = 0.004  # SoC by which a row may be misplaced: at a knee that is a large voltage
+KNEE_SOC = 0.05  # the last of another slow test, which finds the cell empty a little sooner or later
+HOLD_V = 0.03  # a slow test that stays this near its lowest voltage is held there, far from equilibrium
 LONGEST_ROW_S = 60.0  # a gap must not outweigh the rows around it
 # Rows are drawn by these shares of the charge that flows, the time that passes and the current's steps.
 CHARGE_SHARE, TIME_SHARE, STEP_SHARE = 0.5, 0.35, 0.15
@@ -20,21 +22,24 @@ LEAST_STEPS_C = 50.0  # a log whose steps add up to less gives them less than th
 class Rows:
     def __init__(self, runs: Sequence[Run], capacity_ah: float) -> None:
         self._runs = runs
-        self._picks = [_pick(run, capacity_ah) for run in runs]
+        self._picks = [_pick(run, _usable(run, run is runs[0])[1:], capacity_ah) for run in runs]
         self._branches: dict[float, Floats] = {}
         self.reference_temperature_c = runs[0].typical_temperature_c
+        self.table_temperatures_c = _table_temperatures(runs)
+        self.chemistry = runs[0].chemistry
+        self.both_ways = any(run.slow_test and run.slow_test.back for run in runs)
         source = np.repeat(np.arange(len(runs)), ROWS_PER_LOG)
         self.dynamic = [1.0 * (source == number) for number, run in enumerate(runs) if not run.slow_test]
         self.soc = self._gather([run.soc for run in runs])
         self.voltage = self._gather([run.voltage for run in runs])
         self.temperature_c = self._gather([run.temperature_c for run in runs])
-        self._curve = runs[0].discharge_curve()
+        self.curve = runs[0].curve()
         self.shift_v = COUNT_ERROR * self.slope(self.soc, COUNT_ERROR)
         self.through_a = np.array([self._through(tau) for tau in TAUS_S])
 
     def slope(self, soc: Floats, reach: float) -> Floats:
-        """Volts for each unit of SoC, along the reference's slow discharge."""
-        return np.asarray(np.interp(soc + reach, *self._curve) - np.interp(soc - reach, *self._curve)) / (
+        """Volts for each unit of SoC, along the reference's curve."""
+        return np.asarray(np.interp(soc + reach, *self.curve) - np.interp(soc - reach, *self.curve)) / (
             2 * reach
         )
 
@@ -51,10 +56,29 @@ class Rows:
         return np.concatenate([column[rows] for column, rows in zip(columns, self._picks, strict=True)])
 
 
-def _pick(run: Run, capacity_ah: float) -> Ints:
-    charge = np.abs(np.diff(run.soc))
-    time = np.minimum(np.diff(run.log.time_s), LONGEST_ROW_S)
-    steps = np.abs(np.diff(run.log.current_a)) / capacity_ah
+def _table_temperatures(runs: Sequence[Run]) -> Floats:
+    """One temperature for each group of logs."""
+    groups: list[list[float]] = []
+    for temperature in sorted(run.typical_temperature_c for run in runs):
+        if not groups or temperature - groups[-1][0] > SAME_TEMPERATURE_K:
+            groups.append([])
+        groups[-1].append(temperature)
+    return np.array([round(float(np.mean(group)), 1) for group in groups])
+
+
+def _usable(run: Run, is_reference: bool) -> Bools:
+    usable = run.measured & (run.soc > -BEYOND) & (run.soc < 1 + BEYOND)
+    if run.slow_test and is_reference:
+        usable &= run.voltage > run.voltage.min() + HOLD_V
+    elif run.slow_test:
+        usable &= run.soc > run.soc.min() + KNEE_SOC
+    return usable
+
+
+def _pick(run: Run, usable: Bools, capacity_ah: float) -> Ints:
+    interval = np.minimum(np.diff(run.log.time_s), LONGEST_ROW_S)
+    charge, time = usable * np.abs(run.log.current_a[1:]) * interval, usable * interval
+    steps = usable * np.abs(np.diff(run.log.current_a)) / capacity_ah
     density = CHARGE_SHARE * charge / max(charge.sum(), 1e-9) + TIME_SHARE * time / max(time.sum(), 1e-9)
     total = np.cumsum(density + STEP_SHARE * steps / max(steps.sum(), LEAST_STEPS_C))
     return np.asarray(np.searchsorted(total, (np.arange(ROWS_PER_LOG) + 0.5) / ROWS_PER_LOG * total[-1]) + 1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bms.arrays import Floats
+from bms.identify.jumps import Source
 from bms.identify.model_error import ErrorCurves, fit_error
 from bms.identify.regression import Regression, Shape, Solution
 from bms.identify.rows import ROWS_PER_LOG
@@ -37,7 +38,7 @@ def best_fit(regression: Regression) -> Fit:
     fit = _fit(regression, Shape(), ROW_WORTH / (FIRST_STD_V**2 + regression.rows.shift_v**2))
     fit = _fit(regression, fit.shape, fit.weight)
     # A slow test alone fits every shape equally well.
-    for _ in range(PASSES if regression.jumps.inside else 0):
+    for _ in range(PASSES if regression.jumps.source is not Source.GUESS else 0):
         fit = _walk(regression, _fit(regression, fit.shape, fit.weight))
     return _fit(regression, fit.shape, fit.weight)
 

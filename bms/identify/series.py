@@ -15,8 +15,8 @@ SEAM = 0.01  # SoC above the floor in which the turn of the current disturbs the
 
 def soc_left(run: Run, emptiest: Run) -> float:
     """A cell's SoC at the end of the slow discharge: where its curve, stretched, matches the emptiest's."""
-    own = np.interp(_COMPARED, *run.discharge_curve())
-    theirs = np.interp(FLOORS[:, None] + (1 - FLOORS[:, None]) * _COMPARED, *emptiest.discharge_curve())
+    own = np.interp(_COMPARED, *run.curve())
+    theirs = np.interp(FLOORS[:, None] + (1 - FLOORS[:, None]) * _COMPARED, *emptiest.curve())
     apart = own - theirs
     misfit = np.abs(apart - np.median(apart, axis=1, keepdims=True)).mean(axis=1)
     return float(FLOORS[misfit.argmin()])

@@ -1,84 +1,74 @@
-"""Finds the slow test in a log by the shape of its charge count, whatever else the log holds."""
+"""A test that shows the whole curve: its main leg, the leg that goes the other way, and their SoC."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from bms.arrays import Floats
-from bms.cell.equations import charge_ah
-from bms.errors import ModelError
-from bms.logs.log import Log
+from bms.identify.chemistry import LFP, chemistry_of
+from bms.identify.gaps import STILL_V
+from bms.identify.legs import Kind, Leg
 
-TURN_SHARE = 0.25  # of the log's range of charge: a smaller reversal is a pulse, not a new leg
-SLOWEST_RATE_C = 0.34  # faster than three hours, polarisation hides the quasi-static curve
-MAX_REVERSED_SHARE = 0.05  # of a slow leg's charge may flow the other way, as in a hold at its end
-MIN_SWING_V = 0.05  # a discharge that moves the voltage less than this shows no curve
-MAX_COUNT_ERROR = 0.2  # a charge that returns to the full voltage is full, if its count is this close
+WHOLE_SHARE = 0.8  # of the largest leg: a shorter one does not span the cell
+# A discharge began short of full if a charge is this much longer and ends this much higher.
+LONGER_SHARE, HIGHER_V = 1.05, 0.12
+LEAST_CLOSED_SHARE = 0.6  # a shorter charge keeps its count
+# The gap between the branches where a charge ends, as a share of the gap mid-way: the bounds of what is
+# usual with the likeliest between them, and the bounds of what is possible.
+USUAL_GAPS, POSSIBLE_GAPS = np.array([1.1, 0.9, 0.7]), np.array([1.5, 0.5])
+TELLING_SOC = 0.12  # a voltage that leaves more than this open tells less than the count
+MID_WAY = np.linspace(0.35, 0.5, 16)
+ROUNDS = 5
 
 
 @dataclass(frozen=True)
 class SlowTest:
-    """Rows of one log."""
-
-    full: int  # where the slow discharge starts
-    empty: int  # and ends
-    recharged: int | None  # where the slow charge after it ends
-    discharged_ah: float
+    main: Leg  # its ends define the capacity
+    back: Leg | None  # next to it, the other way
 
 
-def find_slow_test(log: Log) -> SlowTest | None:
-    """The largest slow discharge, and the slow charge that follows it."""
-    charge, voltage = charge_ah(log.time_s, log.current_a), log.voltages[:, 0]
-    legs = [(start, end) for start, end in pairwise(_turns(charge)) if _is_slow(log, charge, start, end)]
-    for start, end in legs:
-        if (voltage[end] - voltage[start]) * np.sign(charge[end] - charge[start]) < -MIN_SWING_V:
-            raise ModelError(
-                f"{log.name}: from {log.time_s[start]:.0f} s the voltage moves against the current, so the "
-                "current's sign looks flipped. Positive current must charge."
-            )
-    falling = [(start, end) for start, end in legs if voltage[start] - voltage[end] > MIN_SWING_V]
-    if not falling:
+def find_slow_test(legs: Sequence[Leg], count_ah: Floats, worst: Kind) -> SlowTest | None:
+    """Of the legs that span the most charge, the best discharge, or failing that the best charge."""
+    usable = [leg for leg in legs if leg.kind <= worst]
+    if not usable:
         return None
-    full, empty = max(falling, key=lambda leg: charge[leg[0]] - charge[leg[1]])
-    return SlowTest(full, empty, dict(legs).get(empty), float(charge[full] - charge[empty]))
+    largest = max(usable, key=lambda leg: leg.size_ah)
+    whole = [leg for leg in usable if leg.size_ah > WHOLE_SHARE * largest.size_ah]
+    main = min(whole, key=lambda leg: (leg.charge_ah > 0, leg.kind, -leg.size_ah))
+    higher = largest.volts.max() > main.volts.max() + HIGHER_V
+    sinks = chemistry_of(*main.curve(count_ah)) is LFP  # even when full, so a low start means nothing
+    if higher and largest.charge_ah > LONGER_SHARE * main.size_ah and not sinks:
+        main = largest
+    beside = [leg for leg in usable if main.end == leg.start or main.start == leg.end]
+    return SlowTest(main, beside[-1] if beside else None)
 
 
-def slow_test_soc(log: Log, test: SlowTest, capacity_ah: float) -> Floats:
-    """SoC of every row, counted from the full end. The count is closed where the charge returns to full."""
-    charge, voltage = charge_ah(log.time_s, log.current_a), log.voltages[:, 0]
-    soc: Floats = 1 + (charge - charge[test.full]) / capacity_ah
-    if test.recharged is not None:
-        missing = 1 - soc[test.recharged]
-        full_v = voltage[test.full + 1]  # just under load, so a little below the charger's voltage
-        if abs(missing) < MAX_COUNT_ERROR and voltage[test.empty : test.recharged + 1].max() >= full_v:
-            leg = slice(test.empty, test.recharged + 1)
-            progress = (soc[leg] - soc[test.empty]) / (soc[test.recharged] - soc[test.empty])
-            soc[test.recharged + 1 :] += missing
-            soc[leg] += missing * progress
-    return soc
+def slow_test_soc(count_ah: Floats, test: SlowTest, capacity_ah: float) -> Floats:
+    """SoC of every row, counted from the main leg's full end.
 
-
-def _turns(charge: Floats) -> list[int]:
-    """The rows at which the count peaks or bottoms out."""
-    threshold = TURN_SHARE * float(np.ptp(charge))
-    values = charge.tolist()
-    turns: list[int] = []
-    high = low = direction = 0
-    for row, value in enumerate(values):
-        high = row if value >= values[high] else high
-        low = row if value < values[low] else low
-        if direction >= 0 and value < values[high] - threshold:
-            turns.append(high)
-            direction, low = -1, row
-        elif direction <= 0 and value > values[low] + threshold:
-            turns.append(low)
-            direction, high = 1, row
-    return [*turns, high if direction > 0 else low]
-
-
-def _is_slow(log: Log, charge: Floats, start: int, end: int) -> bool:
-    steps = np.abs(np.diff(charge[start : end + 1]))
-    net = abs(charge[end] - charge[start])
-    typical_a = np.average(np.abs(log.current_a[start + 1 : end + 1]), weights=steps)
-    return bool(typical_a <= SLOWEST_RATE_C * net and steps.sum() <= net * (1 + 2 * MAX_REVERSED_SHARE))
+    A small offset of the current adds up over a slow test, and would pass for hysteresis. So a charge's
+    count is stretched to end where its voltage says.
+    """
+    soc: Floats = 1 + (count_ah - count_ah[test.main.full]) / capacity_ah
+    main, back = test.main, test.back
+    if not back or back.charge_ah < LEAST_CLOSED_SHARE * main.size_ah:
+        return soc
+    # Each row's share of the way from the end that the legs have in common to the charge's other end.
+    near, far = (back.start, back.end) if back.start == main.end else (back.end, back.start)
+    along = (soc[np.clip(np.arange(len(soc)), back.start, back.end)] - soc[near]) / (soc[far] - soc[near])
+    discharge_soc, discharge_v = main.curve(soc)
+    discharge = np.maximum.accumulate(discharge_v), discharge_soc
+    if far == back.start:  # near empty the branches lie far apart, so the voltage gives only a bound
+        found = np.clip(soc[far], soc[main.empty], np.interp(back.volts[0], *discharge))
+        return soc + along * (found - soc[far])
+    top = int(np.argmax(back.volts > back.volts.max() - STILL_V))  # where a hold at the top begins
+    closed = soc
+    for _ in range(ROUNDS):
+        gap_v = np.median(np.interp(MID_WAY, *back.curve(closed)) - np.interp(MID_WAY, *discharge[::-1]))
+        least, likeliest, most = np.interp(back.volts[top] - USUAL_GAPS * abs(gap_v), *discharge)
+        telling = np.ptp(np.interp(back.volts[top] - POSSIBLE_GAPS * abs(gap_v), *discharge)) < TELLING_SOC
+        counted = soc[back.rows[top]]
+        error = (likeliest - counted) / along[back.rows[top]] if telling and not least < counted < most else 0
+        closed = soc + along * min(error, 1 - soc[far])
+    return closed

@@ -11,8 +11,7 @@ def summary(found: Identification) -> str:
     lines = [
         f"{model.name}: capacity (delta Q) {model.capacity_ah:.4g} Ah between V_min {model.v_min:.3f} V "
         f"and V_max {model.v_max:.3f} V; nominal voltage {model.nominal_voltage:.3f} V",
-        f"V_ist: {bend}, from {jumps.count} jumps"
-        + ("" if jumps.inside else ", all at the ends of the range"),
+        *([f"V_ist: {bend}, from {jumps.count} jumps"] if jumps.inside else []),
         "At half charge, resistance in milliohms by time constant, and hysteresis:",
         " " * 12 + "".join(f"{element.tau_s:>8g} s" for element in model.elements),
     ]
@@ -22,14 +21,8 @@ def summary(found: Identification) -> str:
         lines.append(f"{table.temperature_c:7.1f} degC{ohms}   +-{gap_mv:.1f} mV")
     lines.append("Open-loop error on the logs that it was fitted to, away from the ends:")
     for fit in found.fits:
-        kind = "slow test" if fit.run.slow_test else "dynamic"
         reach = f"SoC {fit.run.soc.max():.0%} to {fit.run.soc.min():.0%}"
-        lines.append(f"{1000 * fit.rms_v:7.1f} mV RMS  {fit.run.log.name} ({kind}, {reach})")
-    limits = model.limits
-    lines.append(
-        f"Limits, from what the logs show; check them against the data sheet: "
-        f"{limits.cell_voltage_min:g} to {limits.cell_voltage_max:g} V, "
-        f"{limits.charge_current_max:.3g} A in, {limits.discharge_current_max:.3g} A out"
-    )
+        lines.append(f"{1000 * fit.rms_v:7.1f} mV RMS  {fit.run.log.name} ({fit.taken_as}, {reach})")
+    lines += found.notes
     lines += [f"The most useful further test: {text}" for text in found.advice[:1]]
     return "\n".join(lines)

@@ -1,26 +1,32 @@
-"""The report of a pack's identification: how its cells differ, and then the typical one in full."""
+"""The report of an identification: how a pack's cells differ, the typical one in full, and its config."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from bms.estimator.power import PULSE_S
+from bms.identify.config_lines import LEAD, config_lines
 from bms.identify.identification import Identification
 from bms.report.charts import BLUE, RED, by_cell
-from bms.report.identification_page import add_cell, identification_page
+from bms.report.identification_page import add_cell
 from bms.report.page import Page
 from bms.report.readouts import HALF, SOC, curve, pulse_resistance_ohm, reference_table, typical_cell
 
 
-def cells_page(cells: Sequence[Identification]) -> Page:
-    if len(cells) == 1:
-        return identification_page(cells[0])
+def cells_page(cells: Sequence[Identification], files: Sequence[str] = ()) -> Page:
+    """`files` are where the models were saved. Without them, each is taken to be named for its model."""
     typical = typical_cell(cells)
-    page = Page("Pack identification", f"{cells[0].model.name.removesuffix('-cell1')}, {len(cells)} cells")
-    _compare(page, cells, typical)
-    page.heading(f"Cell {typical + 1} in full")
-    page.text("This is the cell of median capacity.")
+    if len(cells) == 1:
+        page = Page("Cell identification", cells[0].model.name)
+    else:
+        page = Page("Pack identification", f"{cells[0].model.name.removesuffix('-cell1')}, {len(cells)} cells")
+        _compare(page, cells, typical)
+        page.heading(f"Cell {typical + 1} in full")
+        page.text("This is the cell of median capacity.")
     add_cell(page, cells[typical])
+    page.heading("Using the model")
+    page.text(LEAD)
+    page.code(config_lines(files or [f"{cell.model.name}.json" for cell in cells], cells[typical].model.limits))
     return page
 
 

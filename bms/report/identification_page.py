@@ -1,4 +1,4 @@
-"""The report of an identification: the paper's figures, resistances, residuals, and what to test next."""
+"""One cell in an identification's report: the paper's figures, resistances, residuals and further tests."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.ticker import LogLocator
 
 from bms.estimator.power import PULSE_S
-from bms.identify.identification import JUDGED_SOC, Identification
+from bms.identify.identification import JUDGED_SOC, UNMEASURED, Identification
 from bms.report import method_figures
 from bms.report.charts import SERIES, SOC_BINS, compare_voltage, duration, short_name
 from bms.report.page import Page
@@ -17,16 +17,10 @@ MAX_LOGS_DRAWN = 10  # the table lists every log; more charts than this would go
 INNER = SOC[(SOC >= 0.25) & (SOC <= 0.9)]  # sets the scale of resistance, which soars at the ends
 
 
-def identification_page(found: Identification) -> Page:
-    page = Page("Cell identification", found.model.name)
-    add_cell(page, found)
-    return page
-
-
 def add_cell(page: Page, found: Identification) -> None:
     model, table = found.model, reference_table(found)
     ohms = pulse_resistance_ohm(model, table, HALF)[0]
-    both_ways = any(fit.run.slow_test and fit.run.slow_test.recharged for fit in found.fits)
+    both_ways = any(fit.run.slow_test and fit.run.slow_test.back for fit in found.fits)
     page.facts(
         {
             "Capacity, ΔQ": f"{model.capacity_ah:.4g} Ah",
@@ -43,6 +37,7 @@ def add_cell(page: Page, found: Identification) -> None:
         f"Resistance and hysteresis are at half charge and {table.temperature_c:.0f} °C. "
         "The RMS error leaves out the ends of the SoC range."
     )
+    page.callouts(found.notes)
     page.callouts([f"The most useful further test: {text}" for text in found.advice[:1]], "advice")
     method_figures.voltage_parts(page, found)
     method_figures.current_voltage_plane(page, found)
@@ -60,7 +55,7 @@ def _resistances(page: Page, found: Identification) -> None:
     names = [f"RC {element.tau_s:g} s" if element.tau_s else "V_ist" for element in model.elements]
     page.heading("Resistances")
     if not found.jumps.inside:
-        page.callouts(["No log has current steps inside the SoC range, so these are rough guesses."])
+        page.callouts([UNMEASURED[found.jumps.source]])
     caption = (
         f"Left: the resistance to a 1C discharge pulse of {PULSE_S:g} s. Right: each element's resistance to "
         f"small currents at {reference.temperature_c:.0f} °C. Beyond its saturation current, an element's "
@@ -114,7 +109,7 @@ def _residuals(page: Page, found: Identification) -> None:
         (
             [
                 short_name(fit.run.log),
-                "slow test" if fit.run.slow_test else "dynamic",
+                fit.taken_as,
                 f"{len(fit.run.soc):,}",
                 duration(fit.run.log),
                 f"{round(100 * fit.run.soc.min())} to {round(100 * fit.run.soc.max())} %",
@@ -149,7 +144,7 @@ def _limits(page: Page, found: Identification) -> None:
     page.text(
         f"The model allows {limits.cell_voltage_min:g} to {limits.cell_voltage_max:g} V, "
         f"{limits.charge_current_max:.3g} A of charge and {limits.discharge_current_max:.3g} A of discharge. "
-        "These come from the logs and are no ratings: check them against the data sheet."
+        "These come from the logs and the chemistry, and are no ratings: check them against the data sheet."
     )
 
 

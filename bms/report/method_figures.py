@@ -73,20 +73,21 @@ def charge_curve(page: Page, found: Identification) -> None:
     mean, gap = curve(model, table.v_qst), curve(model, table.hysteresis_v)
     test = fit.run.slow_test
     assert test
-    legs = [(test.full, test.empty)] + [(test.empty, end) for end in [test.recharged] if end is not None]
+    legs = [leg for leg in (test.main, test.back) if leg]
     page.heading("Charge against voltage, Q(V_qst)")
     caption = (
         f"The model's two branches and their mean at {table.temperature_c:.0f} °C, over V_qst from the slow "
         f"test. ΔQ is {model.capacity_ah:.4g} Ah. Where the curve is steep, the voltage says little about "
         "SoC."
     )
-    if test.recharged is None:
-        caption += " The slow test has no charge, so the charge branch is assumed, not measured."
+    if not test.back:
+        other = "charge" if test.main.charge_ah < 0 else "discharge"
+        caption += f" The slow test has no {other}, so the {other} branch is assumed, not measured."
     with page.figure(caption, 4.2) as figure:
         whole, plateau = panels = figure.subplots(1, 2, sharey=True)
         for panel in panels:
-            for start, end in legs:
-                rows = spread(np.arange(start + 1, end + 1), POINTS)
+            for leg in legs:
+                rows = spread(np.arange(leg.start + 1, leg.end + 1), POINTS)
                 volts = _measured_v_qst(fit)[rows]
                 measured = panel.plot(volts, fit.run.soc[rows], color=GREY, alpha=0.45, linewidth=4)
             measured[0].set_label("slow test")

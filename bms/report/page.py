@@ -53,6 +53,9 @@ class Page:
     def text(self, text: str) -> None:
         self._body.append(f"<p>{escape(text)}</p>")
 
+    def code(self, text: str) -> None:
+        self._body.append(f'<pre class="wide">{escape(text)}</pre>')
+
     def callouts(self, texts: Iterable[str], kind: str = "warning") -> None:
         self._body += [f'<p class="callout {kind}">{escape(text)}</p>' for text in texts]
 

@@ -90,11 +90,9 @@ def test_each_cell_of_a_pack_gets_its_own_capacity():
     ("logs", "reason"),
     [
         (lambda: [pulses()], "no slow discharge"),
-        (lambda: [rows(slow(), slice(400, None))], "no slow discharge"),
         (lambda: [replace(slow(), current_a=0 * slow().current_a)], "no slow discharge"),
         (lambda: [replace(slow(), current_a=-slow().current_a)], "flipped"),
         (lambda: [slow(), replace(pulses(), current_a=-pulses().current_a)], "flipped"),
-        (lambda: [rows(slow(), slice(25, 375))], "no current step"),
         (lambda: [rows(slow(), slice(10))], "only 10 rows"),
         (lambda: [slow(), replace(pulses(), current_a=3 * pulses().current_a)], "logs of one cell"),
     ],

@@ -50,6 +50,7 @@ def test_an_identification_has_the_figures_in_order_and_keeps_names_as_text(writ
         "Limits": [f"{found.model.limits.cell_voltage_max:g} V"],
         "further test": [escape(text) for text in found.advice],
         "Repairs": ["Dropped &lt;3&gt; rows."],
+        "Using the model": [escape(f'model = "{HOSTILE}.json"')],
     }
     for (heading, body), (topic, texts) in zip(sections.items(), expected.items(), strict=True):
         assert topic in heading
