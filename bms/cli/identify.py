@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 @with_log_options
 def identify(
-    logs: Annotated[list[Path], typer.Argument(help="A slow, HPPC or GITT test, and any other logs of the cell.")],
+    logs: Annotated[
+        list[Path], typer.Argument(help="A slow, HPPC or GITT test, and any other logs of the cell.")
+    ],
     output: Annotated[Path, typer.Option(help="The model file to write.")],
     v_min: Annotated[
         float | None, typer.Option(help="The rested voltage at SoC 0. Default: the slow test's end.")

@@ -82,9 +82,7 @@ def assemble(
         "lag_s": shape.lag_s,
         "lag_element": LAG_ELEMENT,
         "rest_error_v": _held(np.interp(FINE, COARSE, error.rest_v)),
-        "load_error": np.maximum(
-            _held(np.interp(FINE, COARSE, error.load_share)), least_load_error
-        ),
+        "load_error": np.maximum(_held(np.interp(FINE, COARSE, error.load_share)), least_load_error),
         "resistance_std": resistance_std,
     }
     model = parse(CellModel, _rounded(data), f"{runs[0].log.name} gives no usable model", ModelError)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from bms.cell.limits import Limits
 
-LEAD = "For your config, with your own name and count of cells. Check the limits against the data sheet:"
+LEAD = "To paste into a config, with your own name and count of cells:"
 
 
 def config_lines(files: Sequence[str], limits: Limits) -> str:
@@ -14,9 +14,10 @@ def config_lines(files: Sequence[str], limits: Limits) -> str:
     quoted = [json.dumps(file, ensure_ascii=False).replace("\x7f", r"\u007f") for file in files]
     model = quoted[0] if len(files) == 1 else "[\n" + "".join(f"  {file},\n" for file in quoted) + "]"
     return (
-        f'[[packs]]\nname = "pack"\ncells = {len(files)}\nmodel = {model}\n\n[packs.limits]\n'
-        f"cell_voltage_min = {limits.cell_voltage_min}\n"
-        f"cell_voltage_max = {limits.cell_voltage_max}\n"
-        f"charge_current_max = {limits.charge_current_max}\n"
-        f"discharge_current_max = {limits.discharge_current_max}"
+        f'[[packs]]\nname = "pack"\ncells = {len(files)}\nmodel = {model}\n'
+        "# The limits that the logs suggest. Check them against the data sheet, and set any that differ.\n"
+        f"# limits.cell_voltage_min = {limits.cell_voltage_min}\n"
+        f"# limits.cell_voltage_max = {limits.cell_voltage_max}\n"
+        f"# limits.charge_current_max = {limits.charge_current_max:.3g}\n"
+        f"# limits.discharge_current_max = {limits.discharge_current_max:.3g}"
     )

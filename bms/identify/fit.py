@@ -67,7 +67,12 @@ def _check_count(logs: Sequence[Log]) -> None:
 
 
 def _identify(
-    counted: Sequence[Run], name: str, window: Window, borne: tuple[float, float], floor: float = 0.0, emptiest: Solution | None = None
+    counted: Sequence[Run],
+    name: str,
+    window: Window,
+    borne: tuple[float, float],
+    floor: float = 0.0,
+    emptiest: Solution | None = None,
 ) -> tuple[Identification, Solution]:
     runs, capacity_ah = placed_runs(counted, floor)
     jumps = fit_jumps(runs, capacity_ah)

@@ -55,7 +55,7 @@ def mended(log: Log, measured: Bools) -> tuple[Log, Bools, tuple[str, ...]]:
         log,
         time_s=np.insert(time, rows, added_s),
         current_a=np.insert(current, rows, added_a),
-        voltages=np.insert(log.voltages, rows, log.voltages[rows], axis=0),
+        voltages=np.insert(voltage, rows, voltage[np.where(over, rows, rows - 1)])[:, None],
         temperature_c=None if (known := log.temperature_c) is None else np.insert(known, rows, known[rows]),
     )
     return filled, np.insert(measured, rows, False), notes if guessed else ()

@@ -19,8 +19,8 @@ KNEE_SOC, KNEE_V = 0.05, 0.1  # an emptying cell loses at least this much voltag
 UNMEASURED = {
     Source.RATES: "The logs have no current steps inside the SoC range, so the resistance comes from the "
     "difference between rates. How it divides among the time constants is a guess.",
-    Source.GUESS: "The logs have no current steps inside the SoC range, and only one rate, so the resistances "
-    "are guesses, and may be several times off.",
+    Source.GUESS: "The logs have no current steps inside the SoC range, and only one rate, so the "
+    "resistances are guesses, and may be several times off.",
 }
 
 
@@ -73,10 +73,12 @@ def _notes(runs: Sequence[Run], jumps: Jumps) -> list[str]:
             f"{reference.log.name}: the cell does not look empty at its lowest, {volts[0]:.2f} V. The model "
             "leaves out what lies below."
         )
-    if reference.voltage.max() < reference.chemistry.full_v:
+    top = reference.voltage.argmax()
+    discharging = reference.log.current_a[top] < reference.log.current_a.min() / 2  # which hides a full cell
+    if reference.voltage[top] < reference.chemistry.full_v and not discharging:
         notes.append(
             f"{reference.log.name}: the cell does not look full at its highest, "
-            f"{reference.voltage.max():.2f} V. The model leaves out what lies above."
+            f"{reference.voltage[top]:.2f} V. The model leaves out what lies above."
         )
     return notes
 

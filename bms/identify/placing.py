@@ -39,7 +39,9 @@ def _place(run: Run, reference: Run, capacity_ah: float) -> Floats:
             f"{log.name}: moves {np.ptp(run.soc):.3g} Ah, but the slow test in {reference.log.name} only "
             f"{capacity_ah:.3g} Ah. Give logs of one cell, and a slow test that goes from full to empty."
         )
-    loads_c = np.array([element_current(log.time_s, log.current_a, tau) for tau in ROUGH_TAUS_S]).T / capacity_ah
+    loads_c = (
+        np.array([element_current(log.time_s, log.current_a, tau) for tau in ROUGH_TAUS_S]).T / capacity_ah
+    )
     pieces, curve = np.split(np.arange(len(count)), np.flatnonzero(run.unlogged)), reference.curve()
     return np.concatenate([_shifted(count[rows], run.voltage[rows], loads_c[rows], curve) for rows in pieces])
 

@@ -37,8 +37,9 @@ def find_slow_test(legs: Sequence[Leg], count_ah: Floats, worst: Kind) -> SlowTe
     whole = [leg for leg in usable if leg.size_ah > WHOLE_SHARE * largest.size_ah]
     main = min(whole, key=lambda leg: (leg.charge_ah > 0, leg.kind, -leg.size_ah))
     higher = largest.volts.max() > main.volts.max() + HIGHER_V
-    sinks = chemistry_of(*main.curve(count_ah)) is LFP  # even when full, so a low start means nothing
-    if higher and largest.charge_ah > LONGER_SHARE * main.size_ah and not sinks:
+    # A full LFP cell soon sinks far below the charger's voltage, though not to its plateau.
+    sunk = chemistry_of(*main.curve(count_ah)) is LFP and main.volts.max() > LFP.full_v
+    if higher and largest.charge_ah > LONGER_SHARE * main.size_ah and not sunk:
         main = largest
     beside = [leg for leg in usable if main.end == leg.start or main.start == leg.end]
     return SlowTest(main, beside[-1] if beside else None)
@@ -61,7 +62,7 @@ def slow_test_soc(count_ah: Floats, test: SlowTest, capacity_ah: float) -> Float
     discharge = np.maximum.accumulate(discharge_v), discharge_soc
     if far == back.start:  # near empty the branches lie far apart, so the voltage gives only a bound
         found = np.clip(soc[far], soc[main.empty], np.interp(back.volts[0], *discharge))
-        return soc + along * (found - soc[far])
+        return np.asarray(soc + along * (found - soc[far]))
     top = int(np.argmax(back.volts > back.volts.max() - STILL_V))  # where a hold at the top begins
     closed = soc
     for _ in range(ROUNDS):

@@ -19,14 +19,18 @@ def cells_page(cells: Sequence[Identification], files: Sequence[str] = ()) -> Pa
     if len(cells) == 1:
         page = Page("Cell identification", cells[0].model.name)
     else:
-        page = Page("Pack identification", f"{cells[0].model.name.removesuffix('-cell1')}, {len(cells)} cells")
+        page = Page(
+            "Pack identification", f"{cells[0].model.name.removesuffix('-cell1')}, {len(cells)} cells"
+        )
         _compare(page, cells, typical)
         page.heading(f"Cell {typical + 1} in full")
         page.text("This is the cell of median capacity.")
     add_cell(page, cells[typical])
     page.heading("Using the model")
     page.text(LEAD)
-    page.code(config_lines(files or [f"{cell.model.name}.json" for cell in cells], cells[typical].model.limits))
+    page.code(
+        config_lines(files or [f"{cell.model.name}.json" for cell in cells], cells[typical].model.limits)
+    )
     return page
 
 
