@@ -5,7 +5,6 @@ from enum import IntEnum
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from bms.arrays import Bools, Floats, Ints
 from bms.cell.equations import charge_ah, element_current, hat_weights
@@ -108,6 +107,8 @@ def _leg(log: Log, charge: Floats, start: int, end: int, unlogged: Bools) -> Leg
 
 def _unloaded(log: Log, charge: Floats, start: int, end: int) -> tuple[Ints, Floats]:
     """A leg's rows by their charge, and their voltage less the polarisation that its rests reveal."""
+    from scipy.optimize import isotonic_regression  # slow to load, and the API imports this module
+
     rows = np.linspace(start, end, min(ROUGH_ROWS, end - start + 1)).round().astype(int)
     rows = rows[np.argsort(charge[rows], kind="stable")]
     share = (charge[rows] - charge[rows[0]]) / np.ptp(charge[rows])

@@ -15,7 +15,7 @@ ROW_WORTH = 150 / ROWS_PER_LOG  # a log counts for this many independent rows: i
 OUTLIER_STD = 2.0  # beyond this a row counts by its distance, not by its square
 FIRST_STD_V = 0.01  # the error that the first fit assumes
 WIDEST_STD_V = 0.02  # or the fit would give up on the knees, and call them noise
-MIN_GAIN = 0.01  # in mean log error, that a change of shape must bring
+MIN_GAIN = 0.02  # in mean log error, that a change of shape must bring: on less, the lag wanders
 PASSES = 2
 CHOICES = {
     "lag_s": (0.0, 30.0, 60.0, 120.0, 240.0, 480.0),
