@@ -35,6 +35,13 @@ class Protection:
     charge_on: bool | None = None  # whether its switch lets charge in
     discharge_on: bool | None = None
 
+    @property
+    def faults(self) -> list[str]:
+        """The flags and the open switches, in words."""
+        switches = {"charge": self.charge_on, "discharge": self.discharge_on}
+        opened = (f"{name} switch open" for name, on in switches.items() if on is not None and not on)
+        return [*self.flags, *opened]
+
 
 @dataclass(frozen=True, slots=True)
 class Sample:
@@ -50,6 +57,7 @@ class Sample:
     open_wires: Sequence[int] | None = None  # open taps, 0 below the first cell; None when not checked
     true_soc: Sequence[float] = ()  # from a simulation, for comparison; the estimator never sees it
     protection: Protection | None = None  # None when this sample has no news of it
+    problem: str | None = None  # why a channel is being withheld while the others go on, and what to check
 
 
 @dataclass(frozen=True)
@@ -89,6 +97,7 @@ class FrontEnd(Driver):
     """A source of cell voltages, current or temperatures."""
 
     period_s: float = 1.0  # the usual time in which every channel is read once; staleness is judged by it
+    own_paces: bool = False  # each channel comes steadily at a pace of its own, and is judged by that
 
     @abstractmethod
     async def read(self) -> Sample:

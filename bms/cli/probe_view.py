@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
 
 from rich import box
 from rich.console import Console, Group, RenderableType
@@ -67,9 +68,14 @@ def _pack(reading: PackReading) -> Iterator[RenderableType]:
     if len(known) == reading.pack.cells:
         yield Text(f"Pack          {sum(known):.3f} V, spread {1000 * (max(known) - min(known)):.0f} mV")
     yield Text(f"Current       {_current(reading.current)}")
-    if reading.temperatures:
-        shown = ("-" if value is None else f"{value:.1f}" for value in reading.temperatures)
-        yield Text(f"Temperatures  {', '.join(shown)} °C")
+    for source, group in groupby(reading.temperatures, lambda probe: probe.source):
+        values = {str(probe.number): reading.temperatures[probe] for probe in group}
+        shown = ", ".join("-" if value is None else f"{value:.1f}" for value in values.values())
+        yield Text(
+            f"Temperatures  {shown} °C: probe{'s' * (len(values) > 1)} {', '.join(values)} of {source}"
+        )
+    if faults := reading.protection.faults:
+        yield Text(f"Protection    {', '.join(faults)}", style="red")
     if reading.open_wires:
         taps = ", ".join(map(str, reading.open_wires))
         yield Text(f"Open wires    tap {taps} (0 is below cell 1, n above cell n)", style="red")

@@ -131,6 +131,9 @@ class SourceSettings(Schema):
     first_cell: int = Field(1, ge=1, description="the pack's cell that this source reads first")
     cells: int | None = Field(None, ge=1, description="how many it reads; by default all from there")
     channels: tuple[Channel, ...] = Field(get_args(Channel), min_length=1, description="what to take from it")
+    ignore_probes: tuple[Annotated[int, Field(ge=1)], ...] = Field(
+        (), max_length=4096, description="its temperature probes to leave out, from 1"
+    )
     current_offset_a: float = Field(0.0, ge=-1e4, le=1e4, description="what it reads when no current flows")
     current_gain: float = Field(1.0, gt=0, le=1e6, description="the true current over the reading")
     current_sign: Literal[1, -1] = Field(1, description="-1 if it reads charging as negative")

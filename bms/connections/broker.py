@@ -17,6 +17,7 @@ from urllib.parse import SplitResult, unquote, urlsplit
 import aiomqtt
 from pydantic import Field, field_validator, model_validator
 
+from bms.connections import client_socket
 from bms.errors import ConfigError
 from bms.files.text import read_text
 from bms.schema import Schema
@@ -148,37 +149,10 @@ async def connect(settings: BrokerSettings, directory: Path, **options: Any) -> 
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # or small messages wait 40 ms
         **{"keepalive": KEEPALIVE_S, "timeout": TIMEOUT_S, "logger": _QUIET, **options},
     )
-    _write_only_while_open(client)
+    client_socket.write_only_while_open(client)
     try:
         await client.__aenter__()
         yield client
         await client.__aexit__(None, None, None)
     finally:
-        # aiomqtt keeps the socket of a broker that never answers, and leaves its own error unread.
-        # Neither it nor paho has a public way to drop a socket, so both are held at one version.
-        client._client._sock_close()
-        client._disconnected.add_done_callback(lambda future: future.cancelled() or future.exception())
-
-
-def _write_only_while_open(client: aiomqtt.Client) -> None:
-    """aiomqtt watches a socket one turn of the loop after a publish, even if it has closed meanwhile.
-
-    That happens on waking from a long stop, and asyncio then logs a traceback.
-    """
-    loop, paho = asyncio.get_running_loop(), client._client
-
-    def write() -> None:
-        try:
-            paho.loop_write()
-        except Exception as error:
-            if not client._disconnected.done():
-                client._disconnected.set_exception(error)
-
-    def watch(sock: Any) -> None:
-        if sock.fileno() >= 0:
-            loop.add_writer(sock.fileno(), write)
-
-    def on_data(_paho: object, _userdata: object, sock: Any) -> None:
-        loop.call_soon_threadsafe(watch, sock)
-
-    paho.on_socket_register_write = on_data
+        client_socket.drop(client)

@@ -17,7 +17,7 @@ from bms.config.resolved import PackConfig
 from bms.connections.broker import TIMEOUT_S, connect
 from bms.connections.broker_faults import BrokerFaults
 from bms.connections.retry import Retry
-from bms.mqtt.home_assistant import announced, cell_entities, discovery_message, discovery_topic
+from bms.mqtt.announcement import Announcement
 from bms.mqtt.topics import OFFLINE, ONLINE, cell_messages, cell_topic, pack_messages, topic
 from bms.pack.state import PackState
 
@@ -27,14 +27,10 @@ GOODBYE_S = 4.0  # then the socket is dropped, and the will says `offline` for u
 LEAST_ECHO_STRIDE = 64  # cell topics between echoes: a few hundredths of a second of the broker's work
 MOST_ECHOES = 16  # the broker tries every subscription on every message
 MAX_INCOMING = 16  # only Home Assistant's restarts are of interest, and one is as good as many
-REPEATS_S = (1.0, 4.0, 15.0)  # Home Assistant subscribes only once it has read the discovery, slowly on a Pi
 
 
 class Publisher:
-    """`dialling` is shared, so that a mute broker cannot tie up a thread for each pack.
-
-    `earlier_cells` is how many the pack last had: the broker may have forgotten, or may not let us read it.
-    """
+    """`dialling` is shared, so that a mute broker cannot tie up a thread for each pack."""
 
     def __init__(
         self,
@@ -46,9 +42,7 @@ class Publisher:
     ):
         self._pack, self._settings, self._directory, self._dialling = pack, settings, directory, dialling
         self._status_topic = topic(pack.name, "status")
-        self._discovery_topic = discovery_topic(settings.discovery_prefix, pack.name)
-        self._earlier_entities = cell_entities(earlier_cells)
-        self._repeats: list[float] = []
+        self.announcement = Announcement(pack, settings, earlier_cells)
         self._faults = BrokerFaults(pack.name)
         self.retry = Retry(log, f"{pack.name}: the broker at {settings.address}")
         self.connected = False
@@ -61,13 +55,7 @@ class Publisher:
         self._state_due = self._discovery_due = self._closing = False
         self._task = asyncio.create_task(self._run())
 
-    @property
-    def wants_state(self) -> bool:
-        """Whether one is due ahead of the interval."""
-        return bool(self._repeats) and self._repeats[0] <= time.monotonic()
-
     def offer(self, state: PackState) -> None:
-        self._repeats = [due for due in self._repeats if due > time.monotonic()]
         self._state, self._state_due = state, True
         if self.connected:
             self.idle.clear()
@@ -110,7 +98,7 @@ class Publisher:
                 )
             self._faults.accepted(time.monotonic())
             if self._settings.home_assistant:
-                await self._recall_entities(client)
+                await self.announcement.recall(client)
                 await client.subscribe(f"{self._settings.discovery_prefix}/status")
             for where in self._echoes:
                 await client.subscribe(where)
@@ -121,13 +109,6 @@ class Publisher:
                 await self._talk(client, listener)
             finally:
                 listener.cancel()
-
-    async def _recall_entities(self, client: aiomqtt.Client) -> None:
-        await client.subscribe(self._discovery_topic)
-        await client.unsubscribe(self._discovery_topic)  # what is retained comes before the answer to this
-        if len(client.messages):
-            message = await anext(client.messages)
-            self._earlier_entities |= await asyncio.to_thread(announced, message.payload)
 
     async def _listen(self, client: aiomqtt.Client) -> None:
         with contextlib.suppress(aiomqtt.MqttError):
@@ -149,11 +130,10 @@ class Publisher:
                 raise aiomqtt.MqttError("the connection was lost")
             if self._discovery_due and settings.home_assistant:
                 self._discovery_due = False
-                message = await asyncio.to_thread(
-                    discovery_message, self._pack, settings.interval_s, self._earlier_entities
+                await self._send(
+                    client, self.announcement.topic, await self.announcement.message(), retain=True
                 )
-                await self._send(client, self._discovery_topic, message, retain=True)
-                self._repeats = [time.monotonic() + after_s for after_s in REPEATS_S]
+                self.announcement.sent()
             if self._state_due and (state := self._state):
                 self._state_due = False
                 if status != (status := ONLINE if state.online else OFFLINE):

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from dataclasses import replace
 
 from bms.clock import Clock, SimulatedClock
 from bms.config.resolved import Config, PackConfig
@@ -33,11 +34,11 @@ class Pack:
         self.on_sample: list[Callable[[Sample], None]] = []
         self.on_state: list[Callable[[PackState], None]] = []
         self._service, self._service_clock = service, clock
-        self._stale_after_s = stale_after_s = max(self.sources.merger.stale_after_s)
+        self._stale_after_s = stale_after_s = max(life.longest_s for life in self.sources.merger.lives)
         self._estimator = LiveEstimator(config, self.clock, stale_after_s, speed) if config.models else None
         self._limits = PackLimits(config.limits or ())
         self._alarms = Alarms(config.name, alarm_table(config, stale_after_s))
-        self._state_builder = StateBuilder(config)
+        self._state_builder = StateBuilder(config, self._limits)
         self._checkpoints: Checkpoints | None = None
         self._recorder: Recorder | None = None
         if persist and self._estimator:
@@ -144,6 +145,7 @@ class Pack:
             state=self._state_builder.state(readings, stale, estimate, known, progress),
             starting=readings.time - self._started <= self._stale_after_s,
             source_problems=self.sources.problems,
+            protections=self.sources.protections,
             estimator_problem=estimator.retry.problem if estimator else None,
             checkpoint_problem=self._checkpoints.problem if self._checkpoints else None,
             recording_problem=self._recorder.problem if self._recorder else None,
@@ -154,7 +156,9 @@ class Pack:
         for hook in self.on_sample:  # first, because a cycler's interlocks are among them
             hook(sample)
         if self._estimator:
-            self._estimator.record(sample)
+            # It would pair a voltage with a dead sensor's current for as long as the slowest channel lives.
+            _, _, current_fresh = self.sources.merger.currents.at(sample.time)
+            self._estimator.record(sample if current_fresh else replace(sample, cell_voltages=()))
         if self._recorder:
             self._recorder.add(sample)
         self._alarms.add(sample)

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 
 from bms.clock import MonotonicClock
 from bms.config.resolved import Config, PackConfig
-from bms.hardware import Sample
+from bms.hardware import Protection, Sample
 from bms.pack import sources
+from bms.pack.readings import Probe
 
 POLL_S = 0.02  # too short to notice
 PERIODS_WAITED = 2  # for a source's other channels, after its first sample: each should have come twice
@@ -27,8 +28,9 @@ class PackReading:
     pack: PackConfig
     cell_voltages: list[float | None]
     current: float | None
-    temperatures: list[float | None]
+    temperatures: dict[Probe, float | None]
     open_wires: tuple[int, ...]
+    protection: Protection
     problems: list[str]
 
 
@@ -49,13 +51,24 @@ class _Probe:
         self._clock = MonotonicClock()
         self._sources = sources.Sources(pack, self._clock, config.directory)
         self._first_sample: dict[object, float] = {}  # its time, by the task of its source
+        self._read: set[int] = set()  # the cells
+        self._arriving: dict[
+            str, str
+        ] = {}  # sources whose last voltages had a new cell, and the key to raise
         self.tasks: list[asyncio.Task[None]] = []
 
     def start(self, group: asyncio.TaskGroup) -> None:
         self.tasks = self._sources.start(group, self._heard)
 
-    def _heard(self, _: Sample) -> None:
+    def _heard(self, sample: Sample) -> None:
         self._first_sample.setdefault(asyncio.current_task(), self._clock.now())
+        cells = {cell for cell, volts in enumerate(sample.cell_voltages) if not math.isnan(volts)}
+        if cells and (source := self._sources.latest):
+            label, settings = source.config.label, source.driver.settings
+            self._arriving.pop(label, None)
+            if cells - self._read:
+                self._arriving[label] = "scan_s" if hasattr(settings, "scan_s") else "period_s"
+            self._read |= cells
 
     def is_settled(self) -> bool:
         """Whether waiting longer would bring nothing more."""
@@ -76,18 +89,25 @@ class _Probe:
         missing = [str(cell) for cell, volts in enumerate(voltages, 1) if volts is None]
         if missing and not problems:
             named = ", ".join(missing[:MAX_CELLS_NAMED]) + (", ..." if missing[MAX_CELLS_NAMED:] else "")
-            problems.append(
-                f"no voltage for cell {named} of {self._pack.cells}. "
-                "Check the cell count, each source's first_cell and cells, and the sense wires."
-            )
+            problems.append(f"no voltage for cell {named} of {self._pack.cells}. {self._advice()}")
         return PackReading(
             self._pack,
             voltages,
             _tidy(readings.current) if readings.current is not None and readings.current_fresh else None,
-            _fresh(readings.temperatures, readings.temperatures_fresh),
+            dict(
+                zip(readings.probes, _fresh(readings.temperatures, readings.temperatures_fresh), strict=True)
+            ),
             readings.open_wires,
+            readings.protection,
             problems,
         )
+
+    def _advice(self) -> str:
+        for label, key in self._arriving.items():
+            return f"Cells are still arriving from {label}: raise its {key} to the time of a whole round."
+        if len(self._read) == self._pack.cells:
+            return "Each has been read, but too long ago: raise the source's scan_s or period_s."
+        return "Check the cell count, each source's first_cell and cells, and the sense wires."
 
     async def settled_reading(self, linger_s: float = 0.0) -> PackReading:
         while not self.is_settled():

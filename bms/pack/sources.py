@@ -9,13 +9,13 @@ from pathlib import Path
 from bms.clock import Clock
 from bms.config.resolved import PackConfig, SourceConfig
 from bms.connections.retry import Retry
-from bms.hardware import Context, EndOfData, FrontEnd, NoAnswer, Sample
-from bms.pack.readings import Merger, Readings
+from bms.hardware import BadReply, Context, EndOfData, FrontEnd, NoAnswer, Protection, Sample
+from bms.pack.channels import LEAST_STALE_S, STALE_PERIODS, Life
+from bms.pack.merger import Merger
+from bms.pack.readings import Readings
 
 log = logging.getLogger(__name__)
 
-STALE_PERIODS = 3  # one lost reading and its retry are not yet staleness
-LEAST_STALE_S = 5.0  # nor is a hiccup of a fast source
 HUNG_S = 60.0  # real time beyond staleness; drivers time out by themselves long before, unless broken
 CLOSE_S = 5.0  # real time; a close that hangs must not hold up the retry or the shutdown
 
@@ -25,6 +25,7 @@ class Source:
     config: SourceConfig
     driver: FrontEnd
     retry: Retry
+    partial: Retry  # of channels that are withheld while it goes on delivering
 
     @property
     def problem(self) -> str | None:
@@ -42,16 +43,23 @@ class Sources:
                 source,
                 source.driver.build(replace(self.context, cells=source.cells)),
                 Retry(log, f"{pack.name}: {source.label}"),
+                Retry(log, f"{pack.name}: {source.label}"),
             )
             for source in pack.sources
         ]
         self.latest: Source | None = None  # the source of the sample that is being delivered
         self._pack = pack
-        self.merger = Merger(pack, [self._stale_after_s(source) for source in self.all])
+        self.merger = Merger(pack, [self._life(source) for source in self.all])
 
     @property
     def problems(self) -> list[str]:
-        return [f"{each.config.label}: {each.problem}" for each in self.all if each.problem]
+        causes = ((each.config.label, each.problem or each.partial.problem) for each in self.all)
+        return [f"{label}: {cause}" for label, cause in causes if cause]
+
+    @property
+    def protections(self) -> dict[str, Protection]:
+        """What each board last said, by its source's label."""
+        return {self.all[index].config.label: said for index, said in sorted(self.merger.protections.items())}
 
     def readings(self) -> Readings:
         return self.merger.readings(self.context.clock.now())
@@ -84,19 +92,24 @@ class Sources:
         source, opened = self.all[index], False
         while True:
             # A recording may rightly be silent for hours.
-            hung_s = None if source.config.speed else HUNG_S + self.merger.stale_after_s[index]
+            hung_s = None if source.config.speed else HUNG_S + self.merger.lives[index].longest_s
             try:
                 async with asyncio.timeout(hung_s):
                     if not opened:
                         await source.driver.open()
                         opened = True
-                        self.merger.stale_after_s[index] = self._stale_after_s(source)
-                    sample = self.merger.merge(index, await source.driver.read())
+                        self.merger.lives[index] = self._life(source)
+                    own = await source.driver.read()
+                    sample = self.merger.merge(index, own)
             except TimeoutError:
                 return NoAnswer("the driver timed out. Check the device and its cable.")
             except Exception as error:  # a third party's driver may raise anything
                 return error
             source.retry.worked(sample.time)
+            if problem := own.problem or self.merger.frozen(index):
+                source.partial.failed(BadReply(problem), sample.time)
+            else:
+                source.partial.worked(sample.time)
             self.latest = source
             on_sample(sample)
 
@@ -107,5 +120,7 @@ class Sources:
         except Exception:
             log.debug(f"{self._pack.name}: {source.config.label} did not close", exc_info=True)
 
-    def _stale_after_s(self, source: Source) -> float:
-        return self._pack.options.stale_after_s or max(LEAST_STALE_S, STALE_PERIODS * source.driver.period_s)
+    def _life(self, source: Source) -> Life:
+        if stated_s := self._pack.options.stale_after_s:
+            return Life(stated_s)
+        return Life(max(LEAST_STALE_S, STALE_PERIODS * source.driver.period_s), source.driver.own_paces)

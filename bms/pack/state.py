@@ -20,6 +20,7 @@ AlarmName = Literal[
     "low_soc",
     "imbalance",
     "stale_data",
+    "protection",
     "open_wire",
     "model_misfit",
     "overruns",
@@ -103,6 +104,8 @@ class PackState:
     time_to_full_s: float | None = None
     charge_limit_a: float | None = None
     discharge_limit_a: float | None = None
+    no_charge_reason: str | None = None
+    no_discharge_reason: str | None = None
     health: float | None = None
     health_std: float | None = None
     weakest_cell: int | None = None

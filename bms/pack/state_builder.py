@@ -10,6 +10,8 @@ from bms.arrays import Bools, Floats
 from bms.config.resolved import PackConfig
 from bms.estimator.estimate import PackEstimate
 from bms.hardware import Sample
+from bms.pack.advice import reasons_to_stop
+from bms.pack.limits import PackLimits
 from bms.pack.readings import Readings
 from bms.pack.state import CellState, PackState, SchedulerProgress
 
@@ -25,8 +27,8 @@ def _shown(values: Floats, where: Bools, digits: int) -> list[float | None]:
 
 
 class StateBuilder:
-    def __init__(self, pack: PackConfig) -> None:
-        self._pack = pack
+    def __init__(self, pack: PackConfig, limits: PackLimits) -> None:
+        self._pack, self._limits = pack, limits
         self._rated_ah = np.array([model.capacity_ah for model in pack.models or ()])
         self._mean_a, self._mean_time = 0.0, -math.inf
 
@@ -73,8 +75,15 @@ class StateBuilder:
             scheduler=progress,
             cells=list(map(CellState, range(1, len(stale) + 1), stale.tolist(), *columns)),
         )
+        blind = None
         if estimate and known.all():
             self._add_pack_estimate(state, estimate)
+            blind = "stale data" if state.stale or stale.any() else None
+        charge, discharge = reasons_to_stop(readings, self._limits)
+        if charge or blind:
+            state.charge_limit_a, state.no_charge_reason = 0.0, charge or blind
+        if discharge or blind:
+            state.discharge_limit_a, state.no_discharge_reason = 0.0, discharge or blind
         return state
 
     def _add_pack_estimate(self, state: PackState, estimate: PackEstimate) -> None:
@@ -83,8 +92,8 @@ class StateBuilder:
         state.remaining_ah = round(float(estimate.remaining_ah), 4)
         state.remaining_wh = round(float(estimate.remaining_wh), 2)
         state.imbalance_ah = round(float(estimate.imbalance_ah), 4)
-        state.charge_limit_a = 0.0 if state.stale else round(float(estimate.charge_limit_a), 3)
-        state.discharge_limit_a = 0.0 if state.stale else round(float(estimate.discharge_limit_a), 3)
+        state.charge_limit_a = round(float(estimate.charge_limit_a), 3)
+        state.discharge_limit_a = round(float(estimate.discharge_limit_a), 3)
         state.current_offset_a = round(float(estimate.current_offset_a), 5)
         state.current_offset_std_a = round(float(estimate.current_offset_std_a), 5)
         state.weakest_cell = estimate.weakest_cell

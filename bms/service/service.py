@@ -22,7 +22,7 @@ DIALLING_AT_ONCE = 2  # each takes one of the few threads that drivers need too
 
 def _news(state: PackState) -> object:
     """What is published as soon as it changes."""
-    return state.alarms, state.online
+    return state.alarms, state.online, state.no_charge_reason, state.no_discharge_reason
 
 
 class Service:
@@ -132,7 +132,12 @@ class Service:
         while True:
             await self.clock.sleep_until(deadline)
             state, unsent = pack.assess(), unsent + 1
-            if not sent or unsent >= checks or publisher.wants_state or _news(state) != _news(sent):
+            if (
+                publisher.announcement.take_repeat()
+                or not sent
+                or unsent >= checks
+                or _news(state) != _news(sent)
+            ):
                 publisher.offer(state)
                 sent, unsent = state, 0
                 if self._simulated:

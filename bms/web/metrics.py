@@ -28,6 +28,8 @@ PACK_GAUGES = (
     Gauge("imbalance_ampere_hours", "imbalance_ah", "Charge that balancing would gain"),
     Gauge("time_to_empty_seconds", "time_to_empty_s", "Time to empty at the recent current"),
     Gauge("time_to_full_seconds", "time_to_full_s", "Time to full at the recent current"),
+    Gauge("charge_limit_amperes", "charge_limit_a", "Advised most charge current", estimated=False),
+    Gauge("discharge_limit_amperes", "discharge_limit_a", "Advised most discharge current", estimated=False),
     Gauge("health_ratio", "health", "Least cell capacity over its model's", PERCENT),
     Gauge("weakest_cell", "weakest_cell", "Number of the cell with the least capacity"),
 )

@@ -121,15 +121,14 @@ async def test_a_fresh_state_follows_once_home_assistant_has_had_time_to_subscri
     tmp_path, broker, monkeypatch
 ):
     monkeypatch.setattr("bms.service.service.CHECK_S", 0.05)
-    monkeypatch.setattr(publisher, "REPEATS_S", (1.0,))
+    monkeypatch.setattr("bms.mqtt.announcement.REPEATS_S", (1.0,))
     with Subscriber(broker.port) as seen:
-        async with service_on(broker.url, tmp_path, interval_s=3600) as service:
+        async with service_on(broker.url, tmp_path, interval_s=3600):
             await until(lambda: seen.payloads(STATE))
             seen.publish("homeassistant/status", "online")
             await until(lambda: len(seen.payloads(DISCOVERY)) == 2)
-            discovered_s = service.clock.now()
-            await until(lambda: seen.states("bench")[-1]["elapsed_s"] > discovered_s + 0.1)
-            await until(lambda: not service.publishers["bench"].wants_state)
+            first_s = seen.states("bench")[0]["elapsed_s"]
+            await until(lambda: seen.states("bench")[-1]["elapsed_s"] > first_s + 0.5)
 
 
 @pytest.mark.parametrize("memory", ["broker", "store"])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from bms.clock import SimulatedClock
 from bms.config.drivers import DriverConfig
 from bms.config.loading import parse_config
-from bms.hardware import FrontEnd, Sample
+from bms.hardware import FrontEnd, Protection, Sample
 from bms.pack.pack import Pack
 
 MODEL = "a123-ahr32113"
@@ -28,6 +28,7 @@ class Device:
     current: float | None = 0.0
     temperatures: list = field(default_factory=list)
     open_wires: list | None = None
+    protection: Protection | None = None
     period_s: float = 1.0
     error: Exception | None = None
     hangs: bool = False
@@ -55,7 +56,14 @@ class Steered(FrontEnd):
             await asyncio.Event().wait()
         if device.error:
             raise device.error
-        return Sample(clock.now(), device.voltages, device.current, device.temperatures, device.open_wires)
+        return Sample(
+            clock.now(),
+            device.voltages,
+            device.current,
+            device.temperatures,
+            device.open_wires,
+            protection=device.protection,
+        )
 
 
 def pack_table(*sources, **keys):

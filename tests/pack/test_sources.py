@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from bms.clock import MonotonicClock
 from bms.hardware import Disconnected, Sample
 from bms.pack import sources
-from bms.pack.readings import Merger
+from bms.pack.channels import Life
+from bms.pack.merger import Merger
 from tests.pack.bench import Device, alarms, make_config, pack_table, running_pack, until, watch
 
 NAN = math.nan
@@ -19,11 +20,12 @@ NAN = math.nan
 
 def merger(tmp_path, *keys):
     config = make_config(tmp_path, pack_table(*[(Device(), each) for each in keys], model=None))
-    return Merger(config.packs[0], [5.0] * len(keys))
+    return Merger(config.packs[0], [Life(5.0)] * len(keys))
 
 
 def test_each_channel_has_its_own_age_and_validity(tmp_path):
     pack = merger(tmp_path, {"cells": 2}, {"first_cell": 3}, {})
+    pack.merge(0, Sample(-1, temperatures=[20, NAN, 22]))
     pack.merge(0, Sample(0, [3.1, 3.2], temperatures=[20, NAN, 22]))
     merged = pack.merge(1, Sample(4, [3.3, NAN], open_wires=[1]))
     pack.merge(2, Sample(5, current=-2))
@@ -37,6 +39,36 @@ def test_each_channel_has_its_own_age_and_validity(tmp_path):
     assert (readings.temperatures.tolist(), readings.temperatures_fresh.tolist()) == ([21, 22], [True, False])
     assert readings.open_wires == (3,)
     assert not pack.readings(10.1).current_fresh
+
+
+def test_a_channel_with_its_own_pace_lives_three_of_its_own_intervals(tmp_path):
+    pack = merger(tmp_path, {})
+    pack.lives[0] = Life(108, own_pace=True)
+    for time in [*range(40), *range(100, 120)]:  # an outage is soon forgotten
+        pack.merge(0, Sample(time, [3.3] if time in (0, 36) else [], -100.0))
+    assert [pack.readings(time).current_fresh for time in (123.9, 124.1)] == [True, False]
+    assert [pack.readings(time).cells_fresh[0] for time in (143.9, 144.1)] == [True, False]
+
+
+async def test_b4_one_reading_of_an_absent_probe_raises_and_latches_nothing(tmp_path, caplog):
+    device = Device(temperatures=[20, NAN])
+    async with running_pack(make_config(tmp_path, pack_table(device))) as pack:
+        await watch(pack, 10)
+        device.temperatures = [20, -39]
+        await watch(pack, 1)
+        device.temperatures = [20, NAN]
+        assert (await watch(pack, 1)).temperatures == [20, -39]
+        state = await watch(pack, 10)
+    assert state.temperatures == [20] and state.discharge_limit_a > 0 and "alarm" not in caplog.text
+
+
+async def test_b4_a_stuck_probe_is_named_as_the_config_can_leave_it_out(tmp_path):
+    device = Device(temperatures=[NAN, 20, -30])
+    async with running_pack(make_config(tmp_path, pack_table(device))) as pack:
+        assert "probe 3 of source 1" in (await watch(pack, 10)).alarms[0].message
+    async with running_pack(make_config(tmp_path, pack_table((device, {"ignore_probes": [3, 9]})))) as pack:
+        state = await watch(pack, 10)
+    assert (state.temperatures, state.alarms) == ([20], []) and state.discharge_limit_a > 0
 
 
 def test_the_current_is_calibrated(tmp_path):

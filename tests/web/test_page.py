@@ -95,6 +95,17 @@ async def test_a_pack_at_a_glance(page, tmp_path):
         await expect(page.locator("#chart-volts")).to_contain_text("ago: 3.250 to 3.280 V")
 
 
+async def test_the_advised_currents_and_why_one_is_zero(page, tmp_path):
+    device = Device(temperatures=[20, -8], period_s=0.05)
+    table = quick_pack(device, limits=LIMITS, initial_soc=0.5, initial_soc_std=0.001)
+    async with serving(tmp_path, table) as service:
+        await page.goto(service.page_url)
+        await expect(tile(page, "Charge up to")).to_contain_text(
+            re.compile(r"to0\sAProbe 2 .* too cold to charge")
+        )
+        await expect(tile(page, "Discharge up to")).to_contain_text(re.compile(r"[1-9]\d?\.\d+\sAAdvised"))
+
+
 async def test_stale_and_disconnected_cannot_be_taken_for_live(page, tmp_path):
     device, banner = Device(period_s=0.05), page.locator("#banner")
     async with serving(tmp_path, quick_pack(device, stale_after_s=2)) as service:

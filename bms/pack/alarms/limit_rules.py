@@ -33,7 +33,7 @@ def temperature_high(pack: Snapshot) -> Verdict:
     return Verdict(
         (degrees > limit).any(),
         (degrees < limit - TEMPERATURE_BAND_C).all(),
-        lambda: f"reached {np.nanmax(degrees):.1f} degC; the limit is {limit:g} degC",
+        lambda: f"{_reading(pack, np.nanargmax(degrees))}; the limit is {limit:g} degC",
     )
 
 
@@ -42,7 +42,7 @@ def temperature_low(pack: Snapshot) -> Verdict:
     return Verdict(
         (degrees < limit).any(),
         (degrees > limit + TEMPERATURE_BAND_C).all(),
-        lambda: f"reached {np.nanmin(degrees):.1f} degC; the limit is {limit:g} degC",
+        lambda: f"{_reading(pack, np.nanargmin(degrees))}; the limit is {limit:g} degC",
     )
 
 
@@ -52,8 +52,12 @@ def charging_below_freezing(pack: Snapshot) -> Verdict:
     return Verdict(
         pack.amperes > charging_a and (degrees < limit).any(),
         pack.amperes < charging_a / 2 or (degrees > limit + TEMPERATURE_BAND_C).all(),
-        lambda: f"charging at {np.nanmin(degrees):.1f} degC; stop until above {limit:g} degC",
+        lambda: f"{_reading(pack, np.nanargmin(degrees))}; stop charging until above {limit:g} degC",
     )
+
+
+def _reading(pack: Snapshot, index: np.intp) -> str:
+    return f"{pack.readings.probes[index]} reached {pack.readings.temperatures[index]:.1f} degC"
 
 
 def _voltage(volts: Floats, limits: Floats, side: int) -> Verdict:

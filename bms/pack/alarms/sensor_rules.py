@@ -1,4 +1,4 @@
-"""Readings that are missing, or cannot be trusted."""
+"""Readings that are missing or cannot be trusted, and what the boards say of themselves."""
 
 import numpy as np
 
@@ -13,7 +13,9 @@ def stale_data(pack: Snapshot) -> Verdict | None:
     flags = np.array([*cells, not readings.current_fresh, not readings.temperatures_fresh.all()])
 
     def describe() -> str:
-        kinds = {"voltage": not readings.cells_fresh.all(), "current": flags[-2], "temperature": flags[-1]}
+        kinds = {"voltage": not readings.cells_fresh.all(), "current": flags[-2]}
+        if flags[-1]:
+            kinds[f"temperature from {readings.probes[readings.temperatures_fresh.argmin()]}"] = True
         missing = " or ".join(kind for kind, lacking in kinds.items() if lacking)
         cause = f"no fresh {missing}" if missing else "the estimator cannot use the readings"
         return "; ".join([cause, *pack.source_problems])
@@ -30,3 +32,10 @@ def open_wire(pack: Snapshot) -> Verdict:
     return Verdict(
         beside, ~beside, lambda: f"check sense wire {', '.join(f'C{tap}' for tap in wires)}", cells=cells
     )
+
+
+def protection(pack: Snapshot) -> str | None:
+    said = (
+        f"{source}: {', '.join(words)}" for source, each in pack.protections.items() if (words := each.faults)
+    )
+    return "; ".join(said) or None

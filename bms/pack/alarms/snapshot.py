@@ -8,6 +8,7 @@ import numpy as np
 from bms.arrays import Floats
 from bms.config.keys import AlarmSettings
 from bms.estimator.estimate import PackEstimate
+from bms.hardware import Protection
 from bms.pack.limits import PackLimits
 from bms.pack.readings import Readings
 from bms.pack.state import PackState
@@ -22,6 +23,7 @@ class Snapshot:
     state: PackState  # as it will be published, but for its alarms
     starting: bool  # the sources have not yet had the time to give a first reading
     source_problems: list[str]
+    protections: dict[str, Protection]  # by source
     # Why each of these is not working; None while it is, or where the pack has none.
     estimator_problem: str | None
     checkpoint_problem: str | None
@@ -41,4 +43,7 @@ class Snapshot:
 
     @property
     def degrees(self) -> Floats:
-        return np.where(self.readings.temperatures_fresh, self.readings.temperatures, np.nan)
+        """So is a lone reading, which must raise nothing."""
+        readings = self.readings
+        sound = readings.temperatures_fresh & readings.temperatures_repeated
+        return np.where(sound, readings.temperatures, np.nan)

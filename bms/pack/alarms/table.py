@@ -25,6 +25,7 @@ def alarm_table(config: PackConfig, stale_after_s: float) -> list[Rule]:
         Immediate("checkpoint", lambda pack: pack.checkpoint_problem),
         Immediate("recording", lambda pack: pack.recording_problem),
         Debounced("stale_data", sensor_rules.stale_data, delay_s=0),  # staleness is a delay already
+        Immediate("protection", sensor_rules.protection),
         Debounced("open_wire", sensor_rules.open_wire),
         Debounced("cell_voltage_high", limit_rules.cell_voltage_high),
         Debounced("cell_voltage_low", limit_rules.cell_voltage_low),

@@ -10,6 +10,7 @@ const ALARM_TITLES = {
   charge_current: "Charge current too high",
   discharge_current: "Discharge current too high",
   low_soc: "Low charge",
+  protection: "Board protection",
   model_misfit: "Not fitting the model",
   current_sign: "Current reversed",
   checkpoint: "Not saving state",
@@ -30,7 +31,7 @@ function explain(view, status, silence) {
   const age = duration(silence + (view.age_s ?? 0));
   return {
     starting: "Waiting for the first readings.",
-    stale: "The pack's readings have stopped coming. Any charge shown is only the last estimate.",
+    stale: "The pack's readings have stopped coming, or cannot be trusted. Any charge shown is only the last estimate.",
     stopped: `This pack is no longer being watched. What you see is ${age} old.`,
     disconnected: `The service does not answer. What you see is ${age} old. Trying again.`,
   }[status];

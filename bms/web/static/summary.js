@@ -1,7 +1,7 @@
 // The pack at a glance. With no model there is no estimate, so the measurements take its place.
 
 import { byId, list, make, setBar, write } from "./dom.js";
-import { SIGMAS, UNKNOWN, amount, count, doubted, duration, extremes, joined, number, range } from "./words.js";
+import { SIGMAS, UNKNOWN, amount, count, doubted, duration, extremes, joined, number, range, sentence } from "./words.js";
 
 const UNSURE_POINTS = 10; // a doubt this wide deserves a word on how to shrink it
 const IDLE_A = 0.05; // more than a usual sensor's offset
@@ -86,12 +86,22 @@ function weakest({ weakest_cell: weak, cells, soc }) {
   return ["Weakest cell", `Cell ${weak}`, joined(amount(own, "Ah"), `${short} below typical`)];
 }
 
+function advice(label, amperes, reason) {
+  const note = reason ? sentence(reason) : amperes === null ? "" : "Advised, for 10\u00a0s";
+  return [label, amperes === 0 ? number(0, 0, "A") : amount(amperes, "A"), note];
+}
+
+const chargeLimit = (state) => advice("Charge up to", state.charge_limit_a, state.no_charge_reason);
+const dischargeLimit = (state) => advice("Discharge up to", state.discharge_limit_a, state.no_discharge_reason);
+
 function measured(state) {
   const [low, high] = extremes(state.cells, "voltage");
   const end = (label, cell) => [label, number(cell?.voltage, 3, "V"), cell ? `Cell ${cell.cell}` : ""];
   const spread = ["Spread", low ? number(1000 * (high.voltage - low.voltage), 0, "mV") : UNKNOWN, ""];
   return state.cells.length > 1 ? [spread, end("Lowest cell", low), end("Highest cell", high)] : [];
 }
+
+const TILES = [current, timeLeft, weakest, voltage, remaining, temperature, chargeLimit, dischargeLimit];
 
 export function showSummary(view) {
   const { state } = view;
@@ -102,7 +112,7 @@ export function showSummary(view) {
   byId("gauge").classList.toggle("volts", !modelled);
   byId("gauge").classList.toggle("low", state.alarms.some((alarm) => alarm.name === "low_soc"));
   const tiles = modelled
-    ? [current, timeLeft, weakest, voltage, remaining, temperature].map((tile) => tile(state, view.capacity_ah))
+    ? TILES.map((tile) => tile(state, view.capacity_ah))
     : [current(state, view.capacity_ah), temperature(state), ...measured(state)];
   const blank = () => make("div", {}, make("dt"), make("dd", { class: "value" }), make("dd", { class: "note" }));
   list(byId("tiles"), tiles, blank, (tile, texts) => texts.forEach((text, at) => write(tile.children[at], text)));
