@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import threading
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
@@ -22,6 +23,8 @@ BUS_OFF = 0x40  # in the id of a SocketCAN error frame
 # python-can's defaults are to sleep 2 s on opening, and to poll the port a thousand times a second.
 SLCAN_OPTIONS = {"sleep_after_open": 0, "timeout": RECEIVE_S}
 SLCAN_BAUD = 115_200
+SLCAN_BOOT_S = 3.0  # an adapter built on an Arduino resets when its port is opened, and is deaf for about 2 s
+SLCAN_ANSWER_S = 0.25  # one that is awake answers well within this
 
 
 class Bus:
@@ -53,6 +56,20 @@ class Bus:
             # Its shutdown leaves the port open if the adapter has gone.
             self._cleanup.callback(self._bus.serialPortOrig.close)
         self._cleanup.callback(self._bus.shutdown)
+
+    def await_adapter(self, stop: threading.Event) -> None:
+        """Repeat an slcan adapter's set-up until it is heard from. One that is awake costs no wait."""
+        if not isinstance(bus := self._bus, slcanBus):
+            return
+        for attempt in range(round(SLCAN_BOOT_S / SLCAN_ANSWER_S)):
+            deadline = time.monotonic() + SLCAN_ANSWER_S
+            while not (heard := bus.serialPortOrig.in_waiting) and time.monotonic() < deadline:
+                if stop.wait(AFTER_GARBAGE_S):
+                    return
+            if attempt or not heard:  # it may have woken halfway through the last
+                bus.set_bitrate(int(self._settings.options.get("bitrate", self._settings.bitrate)))
+            if heard:
+                return
 
     def close(self) -> None:
         with suppress(Exception):

@@ -11,6 +11,7 @@ class Can(FrontEnd):
     """Any python-can interface: signals from a DBC file, an IVT-S, a LEM CAB or an Orion's cell broadcast."""
 
     Settings = CanSettings
+    own_paces = True
 
     def __init__(self, settings: CanSettings, context: Context) -> None:
         super().__init__(settings, context)

@@ -54,10 +54,14 @@ def find_slots(messages: Sequence[Message], mapping: Mapping) -> list[Slot]:
     return slots
 
 
+def signal_pattern(name: str) -> re.Pattern[str]:
+    before, numbered, after = name.partition(NUMBER)
+    return re.compile(re.escape(before) + (r"(\d{1,9})" if numbered else "()") + re.escape(after))
+
+
 def _find(messages: Sequence[Message], name: str) -> dict[int, tuple[Message, Signal]]:
     """The signals of that name, by the number in place of {n}, padded with zeros or not; else under 0."""
-    before, numbered, after = name.partition(NUMBER)
-    pattern = re.compile(re.escape(before) + (r"(\d{1,9})" if numbered else "()") + re.escape(after))
+    pattern = signal_pattern(name)
     found: dict[int, tuple[Message, Signal]] = {}
     for message in messages:
         for signal in message.signals:
@@ -69,7 +73,7 @@ def _find(messages: Sequence[Message], name: str) -> dict[int, tuple[Message, Si
                     )
     if not found:
         names = {signal.name for message in messages for signal in message.signals}
-        if numbered:
+        if NUMBER in name:
             names = {re.sub(r"\d+(?=\D*$)", NUMBER, known) for known in names}
         where = f" in {messages[0].name}" if len(messages) == 1 else ""
         raise ConfigError(f"no signal is named {name!r}{where}. {_offer(name, names)}")

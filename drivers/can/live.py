@@ -34,10 +34,12 @@ class Reader:
         self.error: HardwareError | None = None
         threading.Thread(target=self._run, name="can-reader", daemon=True).start()
 
-    def take(self) -> Batch:
+    def take(self) -> Sample | str:
+        """What has come, or why nothing has."""
         with self._lock:
-            batch, self._batch = self._batch, Batch(self._decoder)
-        return batch
+            taken = self._batch.sample() or self._batch.why_empty()
+            self._batch.clear()
+        return taken
 
     @property
     def has_news(self) -> bool:
@@ -46,6 +48,7 @@ class Reader:
     def _run(self) -> None:
         try:
             self.bus.open()
+            self.bus.await_adapter(self.stop)
             self._signal(self.opened)
             self._receive()
         except HardwareError as error:
@@ -69,7 +72,7 @@ class Reader:
                 self._signal(self.news)
                 # Not before: until a mapping has worked, the other ids are the best hint of what is wrong.
                 if not narrowed:
-                    self.bus.narrow(self._decoder.parsers)
+                    self.bus.narrow(self._decoder.addresses)
                     narrowed = True
 
     def _signal(self, *events: asyncio.Event) -> None:
@@ -115,12 +118,9 @@ class Live:
             reader.news.clear()
             if not await _happens(reader.news, deadline - asyncio.get_running_loop().time()):
                 break
-        batch = reader.take()
-        if sample := batch.sample():
-            return sample
-        raise reader.error or NoAnswer(
-            f"no reading on {reader.bus} in {self._timeout_s:g} s: {batch.why_empty()}"
-        )
+        if isinstance(taken := reader.take(), Sample):
+            return taken
+        raise reader.error or NoAnswer(f"no reading on {reader.bus} in {self._timeout_s:g} s: {taken}")
 
 
 async def _happens(event: asyncio.Event, timeout_s: float) -> bool:

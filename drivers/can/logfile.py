@@ -4,7 +4,7 @@ import gzip
 import io
 import logging
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,6 +12,7 @@ import can
 
 from bms.errors import LogError
 from bms.files.text import marked_encoding
+from drivers.can.savvycan import HEADER, savvycan_frames
 
 MAX_LINE_CHARACTERS = 4096  # ten times a line for the longest CAN FD frame
 MAX_LOG_BYTES = 16 << 30  # unpacked: a day of a full 500 kbit/s bus
@@ -21,7 +22,7 @@ TEXT_READERS: dict[str, Any] = {
     ".trc": can.TRCReader,
     ".csv": can.CSVReader,
 }
-FORMATS = "candump -l (.log), Vector (.asc, .blf), PEAK (.trc) or python-can's .csv"
+FORMATS = "candump -l (.log), Vector (.asc, .blf), PEAK (.trc) or SavvyCAN's or python-can's .csv"
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ def read_frames(path: Path) -> Generator[can.Message, None, None]:
         with gzip.open(path) if packed else path.open("rb") as file:
             if suffix in TEXT_READERS:
                 lines = _Lines(file, marked_encoding(file.peek(256)) or "utf-8")
-            for frame in TEXT_READERS[suffix](lines) if lines else can.BLFReader(file):
+            for frame in _text_frames(suffix, lines) if lines else can.BLFReader(file):
                 if file.tell() > MAX_LOG_BYTES:
                     raise LogError(f"{path}: longer than {MAX_LOG_BYTES:,} bytes. Split it.")
                 if not math.isfinite(frame.timestamp):
@@ -56,6 +57,13 @@ def read_frames(path: Path) -> Generator[can.Message, None, None]:
         raise LogError(f"{path}: {place} is not CAN frames as {FORMATS} has them. Mend the file.") from None
 
 
+def _text_frames(suffix: str, lines: "_Lines") -> Iterable[can.Message]:
+    if header := HEADER.match(lines.peek()):
+        return savvycan_frames(next(lines), header[1], lines)
+    frames: Iterable[can.Message] = TEXT_READERS[suffix](lines)
+    return frames
+
+
 class _Lines:
     """What python-can's readers need of a file. It leaves out blank lines, and a last line cut short."""
 
@@ -63,11 +71,19 @@ class _Lines:
         self.number = 0
         self.torn: int | None = None  # the number of a last line that was left out
         self._text = io.TextIOWrapper(file, encoding, errors="replace")
+        self._peeked = ""
+
+    def peek(self) -> str:
+        self._peeked = next(self, "")
+        return self._peeked
 
     def __iter__(self) -> Iterator[str]:
         return self
 
     def __next__(self) -> str:
+        if line := self._peeked:
+            self._peeked = ""
+            return line
         while True:
             line = self._text.readline(MAX_LINE_CHARACTERS)
             self.number += 1

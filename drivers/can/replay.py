@@ -4,6 +4,7 @@ import asyncio
 import itertools
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from bms.errors import LogError
@@ -51,7 +52,7 @@ class Replay:
         time = self._origin + next_up.time
         await self._clock.sleep_until(time)
         del self._ahead[0]
-        return Sample(time, next_up.cell_voltages, next_up.current, next_up.temperatures)
+        return replace(next_up, time=time)
 
     def _check(self) -> None:
         """Now, so that a wrong file or mapping stops the service at its start."""
@@ -77,7 +78,7 @@ class Replay:
                 time = max(time, frame.timestamp - zero)
                 if time > closes - SAME_TIME_S and (sample := batch.sample()):
                     yield sample
-                    batch = Batch(self._decoder)
+                    batch.clear()
                 if batch.time is None:
                     closes = time + self._period_s
                 batch.add(frame, time)

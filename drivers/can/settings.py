@@ -1,6 +1,6 @@
 """The `can` keys. Settings that pass name one origin of frames, and at least one thing to read from them."""
 
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from can.interfaces import VALID_INTERFACES
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -55,6 +55,29 @@ class Mapping(Schema):
         return self
 
 
+class ProtectionMapping(Schema):
+    """Where a BMS's flags and switches come from: a ready-made device, or signals of the DBC file."""
+
+    device: Literal["pylontech"] | None = None
+    flags: Names = Field((), description="Signals that are not 0 while a protection acts")
+    charge_on: str | None = Field(None, description="The signal that is 0 while the charge switch is open")
+    discharge_on: str | None = Field(None, description="The same for discharge")
+    message: str | None = Field(None, description="Needed where several messages have such a signal")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.device) == bool(self.signals):
+            raise ValueError('give either "pylontech", or signals in flags, charge_on or discharge_on')
+        return self
+
+    @property
+    def signals(self) -> list[str]:
+        return [*self.flags, *filter(None, (self.charge_on, self.discharge_on))]
+
+    def mapping(self, signal: str) -> Mapping:
+        return Mapping(signal=(signal,), message=self.message)
+
+
 class CanSettings(Schema):
     interface: str = Field("socketcan", description="A python-can interface: socketcan, slcan, pcan, ...")
     channel: str | int = Field("can0", description="Its channel; for slcan, the serial port")
@@ -73,6 +96,9 @@ class CanSettings(Schema):
         None, description='"ivt-s", "lem-cab", or { signal = "Current" }', examples=["ivt-s"]
     )
     temperatures: Mapping | None = Field(None, description='{ signal = "Temperature{n}" }')
+    protection: ProtectionMapping | None = Field(
+        None, description='"pylontech", or { flags = ["Overvoltage"] }'
+    )
 
     period_s: float = Field(0.1, ge=0.001, le=60, description="Seconds of frames that make one sample")
     scan_s: float = Field(1.0, gt=0, le=600, description="Seconds that the devices take to send everything")
@@ -80,7 +106,7 @@ class CanSettings(Schema):
         None, ge=0.05, le=3600, description="Seconds with no reading before the bus is reopened; 2 scans"
     )
 
-    @field_validator(*get_args(Quantity), mode="before")
+    @field_validator(*get_args(Quantity), "protection", mode="before")
     @classmethod
     def _name_a_device(cls, mapping: Any) -> Any:
         return {"device": mapping} if isinstance(mapping, str) else mapping
@@ -94,7 +120,7 @@ class CanSettings(Schema):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.mappings():
+        if not (self.mappings() or self.protection):
             raise ValueError(
                 'nothing to read. Set voltages, current or temperatures, as in current = "ivt-s"'
             )
@@ -103,6 +129,8 @@ class CanSettings(Schema):
                 raise ValueError(f"{quantity}: {mapping.device} gives the {gives}. Move it to that key.")
             if mapping.signal and not self.dbc:
                 raise ValueError(f"{quantity}: a signal needs the file that defines it. Set dbc.")
+        if self.protection and self.protection.signals and not self.dbc:
+            raise ValueError("protection: a signal needs the file that defines it. Set dbc.")
         if self.log is not None and (stray := self.model_fields_set & BUS_KEYS):
             raise ValueError(f"a log takes the place of a bus. Remove log or {min(stray)}.")
         if self.log is None and self.speed is not None:
@@ -111,3 +139,8 @@ class CanSettings(Schema):
 
     def mappings(self) -> dict[Quantity, Mapping]:
         return {name: mapping for name in get_args(Quantity) if (mapping := getattr(self, name))}
+
+    def dbc_mappings(self) -> list[Mapping]:
+        """All that is taken from the DBC file."""
+        flags = map(self.protection.mapping, self.protection.signals) if self.protection else ()
+        return [*(mapping for mapping in self.mappings().values() if mapping.signal), *flags]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from cantools.database import DecodeError, Message
 
 from bms.hardware import BadReply
-from drivers.can.devices import Values
+from drivers.can.devices import POSSIBLE, NothingToRead, Quantity, Values
 from drivers.can.layout import Slot
 from drivers.can.settings import Mapping
 
@@ -19,12 +19,13 @@ NO_READING = re.compile(r"sna|n/?a\b|invalid|not.?valid|error|fault|(un|not.?)av
 class SignalParser:
     """Of one message."""
 
-    def __init__(self, message: Message, slots: Sequence[Slot], mapping: Mapping) -> None:
+    def __init__(self, message: Message, slots: Sequence[Slot], mapping: Mapping, quantity: Quantity) -> None:
         self._message = message
         self._mapping = mapping
-        self._slots = {
-            slot.signal.name: (slot, *_conversion(slot, mapping), _markers(slot)) for slot in slots
-        }
+        self._slots = {}
+        for slot in slots:
+            scale, offset = _conversion(slot, mapping)
+            self._slots[slot.signal.name] = (slot, scale, offset, _markers(slot, scale, offset, quantity))
         self._step = mapping.index_step or len(slots)
 
     def __call__(self, data: bytes) -> Values:
@@ -35,14 +36,16 @@ class SignalParser:
                 data, decode_choices=False, scaling=False, allow_truncated=bool(mapping.index)
             )
         except DecodeError:
-            raise BadReply(
+            # A whole frame fails only for a multiplexer value that the DBC does not have.
+            error = BadReply if len(data) < self._message.length else NothingToRead
+            raise error(
                 f"it does not fit {self._message.name}. Check that the DBC is this device's"
             ) from None
         base = 0
         if mapping.index:
             index = raw.get(mapping.index)
             if not isinstance(index, int) or index < (mapping.first or 0):
-                raise BadReply(f"its {mapping.index} is missing or below `first`. Check the mapping")
+                raise NothingToRead(f"its {mapping.index} is missing or below `first`. Check the mapping")
             base = (index - (mapping.first or 0)) * self._step
         values = []
         for name, count in raw.items():
@@ -62,6 +65,10 @@ def _conversion(slot: Slot, mapping: Mapping) -> tuple[float, float]:
     return slot.signal.scale * scale, slot.signal.offset * scale + offset + mapping.offset
 
 
-def _markers(slot: Slot) -> set[int]:
-    """The raw values that the DBC names as something other than a measurement."""
-    return {count for count, label in (slot.signal.choices or {}).items() if NO_READING.search(str(label))}
+def _markers(slot: Slot, scale: float, offset: float, quantity: Quantity) -> set[int]:
+    """The raw values that are no measurement: those that the DBC names so, and impossible extremes."""
+    signal, (low, high) = slot.signal, POSSIBLE[quantity]
+    half = 1 << min(max(signal.length - 1, 0), 63)
+    ends = (-half, -1, half - 1) if signal.is_signed else (0, 2 * half - 1)
+    named = {count for count, label in (signal.choices or {}).items() if NO_READING.search(str(label))}
+    return named | {count for count in ends if not low <= count * scale + offset <= high}

@@ -1,6 +1,7 @@
 """The chain on a Linux SPI device. Every call into spidev runs in turn, off the event loop."""
 
 import asyncio
+import errno
 import fcntl
 import re
 import time
@@ -13,6 +14,11 @@ from bms.hardware import Disconnected, NoAnswer
 DEVICE = re.compile(r"/dev/spidev(\d{1,5})\.(\d{1,3})")
 WAKE_S = 500e-6  # an IC needs up to 400 us to leave sleep
 TRANSFER_S_PER_IC = 0.0007  # its block, at the slowest clock
+ADVICE: dict[int | None, str] = {
+    errno.ENOENT: "Check that SPI is enabled (dtparam=spi=on).",
+    errno.EACCES: "This user must be in the group spi.",
+    errno.EPERM: "This user must be in the group spi, and the service be allowed the device.",
+}
 
 T = TypeVar("T")
 
@@ -65,10 +71,8 @@ class Spi:
         except BlockingIOError:
             raise Disconnected(f"{self._path} is in use. Stop the other program that reads it.") from None
         except OSError as error:
-            raise Disconnected(
-                f"{self._path}: {error.strerror or error}. Check that SPI is enabled (dtparam=spi=on) "
-                "and that this user has permission: it must be in the group spi."
-            ) from None
+            advice = ADVICE.get(error.errno, "Check the kernel's log (dmesg).")
+            raise Disconnected(f"{self._path}: {error.strerror or error}. {advice}") from None
 
     def _open(self) -> None:
         import spidev
@@ -78,7 +82,15 @@ class Spi:
         self._device = spidev.SpiDev()
         self._device.open(int(numbers[1]), int(numbers[2]))
         fcntl.flock(self._device.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        self._device.mode = self._mode
+        try:
+            self._device.mode = self._mode
+        except OSError as error:
+            if error.errno != errno.EINVAL:
+                raise
+            raise Disconnected(
+                f"{self._path} refuses SPI mode {self._mode}; a Pi's SPI1 has no mode 3. Move to SPI0, "
+                "or strap the LTC6820 for mode 0 and set spi_mode = 0."
+            ) from None
         self._device.max_speed_hz = self._hz
 
     def _close(self) -> None:

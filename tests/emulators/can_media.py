@@ -2,6 +2,7 @@
 
 import random
 import threading
+import time
 import uuid
 
 import can
@@ -16,8 +17,19 @@ def as_message(frame):
     return can.Message(arbitration_id=frame.can_id, data=frame.data, is_extended_id=frame.can_id > 0x7FF)
 
 
-def candump(time, frames):
-    return "".join(f"({time:.6f}) can0 {_hex_id(frame)}#{frame.data.hex().upper()}\n" for frame in frames)
+def candump(seconds, frames):
+    return "".join(f"({seconds:.6f}) can0 {_hex_id(frame)}#{frame.data.hex().upper()}\n" for frame in frames)
+
+
+SAVVYCAN_HEADER = "Time Stamp,ID,Extended,Dir,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8\n"
+
+
+def savvycan(seconds, frames):
+    return "".join(
+        f"{round(seconds * 1e6)},{can_id:08X},{str(can_id > 0x7FF).lower()},Rx,0,{len(data)},"
+        f"{data.ljust(8, bytes(1)).hex(',').upper()},\n"
+        for can_id, data in frames
+    )
 
 
 def _hex_id(frame):
@@ -27,17 +39,22 @@ def _hex_id(frame):
 class Slcan(Device):
     """A Lawicel-style adapter. It passes frames on only while it is open at the bus's bit rate."""
 
-    def __init__(self, *nodes, period_s=0.02, bitrate=500_000):
+    def __init__(self, *nodes, period_s=0.02, bitrate=500_000, boot_s=0):
         self.nodes, self.period_s, self.bitrate = nodes, period_s, bitrate
         self.cut_short = False  # every line loses its last characters
         self.transmitted = []
+        self._boot_s = boot_s  # for which it is deaf once opened, as one built on an Arduino is
         self.connected()
 
     def connected(self):
         self.is_open, self._rate, self._line = False, None, b""
+        self._awake_at = None
         return b""
 
     def receive(self, data):
+        self._awake_at = self._awake_at or time.monotonic() + self._boot_s  # a pty shows no opening
+        if time.monotonic() < self._awake_at:
+            return b""
         *commands, self._line = (self._line + data).split(b"\r")
         return b"".join(b"\r" if self._obey(command) else b"\a" for command in commands)
 

@@ -77,7 +77,12 @@ def model3(pack):
     for first, volts in _in_groups(pack.voltages, 3):
         values = [round(v * 1e4) for v in volts] + [0] * (3 - len(volts))
         yield Frame(0x401, struct.pack("<BB3H", first // 3, 0x2A if len(volts) == 3 else 0x02, *values))
-    yield Frame(0x132, struct.pack("<Hh4x", round(sum(pack.voltages) * 100), round(pack.current / -0.1)))
+    yield Frame(0x132, struct.pack("<Hh4x", round(sum(pack.voltages) * 100), round(pack.current / 0.1)))
+
+
+def pylontech(flags=0, charge=True, discharge=True):
+    yield Frame(0x359, struct.pack("<IB2s", flags, 6, b"PN"))
+    yield Frame(0x35C, bytes([charge << 7 | discharge << 6, 0]))
 
 
 def _in_groups(voltages, size):

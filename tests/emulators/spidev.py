@@ -1,4 +1,4 @@
-"""Stands in for the `spidev` module, with a chain on /dev/spidev0.0. Put it in `sys.modules`."""
+"""Stands in for the `spidev` module, with a chain on /dev/spidev0.0 and 1.0. Put it in `sys.modules`."""
 
 import errno
 import os
@@ -54,13 +54,23 @@ class Spidev:
 class Handle:
     def __init__(self, bus):
         self._bus, self._file = bus, None
-        self.mode, self.max_speed_hz = 0, 125_000_000
+        self._mode, self.max_speed_hz = 0, 125_000_000
+
+    @property
+    def mode(self):
+        return self._mode
+
+    @mode.setter
+    def mode(self, mode):
+        if self._number == 1 and mode & 1:  # a Pi's auxiliary SPI has no second clock phase
+            raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
+        self._mode = mode
 
     def open(self, bus, device):
         self._bus.check()
-        if (bus, device) != (0, 0):
+        if (bus, device) not in ((0, 0), (1, 0)):
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
-        self._file = self._bus.node.open()
+        self._file, self._number = self._bus.node.open(), bus
 
     def fileno(self):
         return self._file.fileno()

@@ -77,6 +77,8 @@ def test_vectors(settings, can_id, data, readings):
         ({"current": "ivt-s"}, 0x521, "00 2F 00 00 03 E8", "error in this result"),
         ({"current": "ivt-s"}, 0x521, "00 80 00 00 03 E8", "system error"),
         ({"current": "ivt-s"}, 0x521, "00 05 C7 CF FF FF", "byte_order"),
+        ({"current": "ivt-s"}, 0x521, "00 05 00 2F 00 00", "3080 A.* 12.0 A. Check byte_order"),
+        ({"current": "lem-cab"}, 0x3C2, "80 2F 00 80 00 00 00 00", "byte_order"),
         ({"current": "ivt-s"}, 0x521, "01 03 00 00 BB 80", "not an IVT-S's current"),
         ({"current": "lem-cab"}, 0x3C2, "FF FF FF FF 83 00 00 00", "error 0x41"),
         ({"voltages": "orion"}, 0x36, "05 90 89 80 96 90 EC ED", "checksum"),
@@ -160,6 +162,32 @@ def test_a_damaged_dbc_file_loads_or_is_refused(tmp_path):
     check()
 
 
+FLAWS = {
+    "values of the loose signals": "BO_ 3221225472 VECTOR__INDEPENDENT_SIG_MSG: 0 Vector__XXX\n"
+    ' SG_ Loose : 0|8@1+ (1,0) [0|0] "" Vector__XXX\nVAL_ 3221225472 Loose 0 "off" 1 "on" ;\n',
+    "a long id with no mark": 'BO_ 419385573 Charger: 8 BMS\n SG_ Volts : 0|8@1+ (1,0) [0|0] "" BMS\n',
+    "a message's name": 'BO_ 5 12V_Status: 8 BMS\n SG_ Volts : 0|8@1+ (1,0) [0|0] "" BMS\n',
+    "a signal's name": 'BO_ 5 Status: 8 BMS\n SG_ 12V : 0|8@1+ (1,0) [0|0] "" BMS\n',
+    "a comment with no end": 'CM_ BO_ 5 "unfinished\n',
+}
+
+
+@pytest.mark.parametrize("flaw", FLAWS)
+def test_a_flaw_in_a_message_that_is_not_mapped_does_no_harm(tmp_path, flaw):
+    (tmp_path / "a.dbc").write_text(DBC.read_text().replace("BO_ 769 P", f"{FLAWS[flaw]}\nBO_ 769 P"))
+    settings = MULTIPLEXED | {"dbc": str(tmp_path / "a.dbc")}
+    assert decode(settings, 0x300, "01 05 740E 750E 730E") == {3: 3.7, 5: 3.699}
+    assert decode(settings, 0x301, "8000 FF 23") == {1: -5.0}  # its labels still mark what is no reading
+
+
+def test_a_mapped_message_may_lack_the_mark_of_a_long_id_but_no_other_flaw_is_skipped(tmp_path):
+    path = tmp_path / "a.dbc"
+    path.write_text(DBC.read_text().replace("2147494154", "10506").replace("Cell01_Valid", "1_Valid"))
+    assert decode(INDEXED | {"dbc": str(path)}, 0x290A, "09 0A 0E74") == {9: 3.7}
+    with pytest.raises(ConfigError, match="the mapped message CellVoltages is flawed"):
+        decoder(dbc=str(path), voltages={"signal": "Cell{n}"})
+
+
 def test_an_oversized_dbc_file_is_refused(monkeypatch):
     monkeypatch.setattr(dbc, "MAX_DBC_BYTES", 100)
     with pytest.raises(ConfigError, match="over 100 bytes"):
@@ -177,6 +205,9 @@ def test_an_oversized_dbc_file_is_refused(monkeypatch):
         ({"current": "ivt-s", "log": "a.log", "channel": "can1"}, "Remove log or channel"),
         ({"current": {"device": "ivt-s", "scale": -1}}, "scale does not go with a device"),
         ({"current": {"signal": "Amps"}}, "Set dbc"),
+        ({"protection": {"flags": "Hot"}}, "Set dbc"),
+        ({"protection": {}}, "give either"),
+        ({"protection": {"flags": "Hot"}, "dbc": str(DBC)}, "protection: .*no signal is named 'Hot'"),
         ({"current": {"signal": "Amps"}, "dbc": "absent.dbc"}, "absent.dbc cannot be read"),
         ({"current": {"signal": "Amps"}, "dbc": __file__}, "not a valid DBC file"),
         ({"current": {"signal": "Value{n}"}, "dbc": str(DBC)}, "the current is one signal"),

@@ -52,7 +52,8 @@ class VirtualRig(CanRig):
 
 class TestOrionAndIvtOverSlcan(Contract):
     @pytest.fixture
-    def rig(self, tmp_path):
+    def rig(self, tmp_path, monkeypatch):
+        monkeypatch.setattr("drivers.can.bus.SLCAN_BOOT_S", 0.25)  # which each silent opening takes
         pack = BenchPack(cells=4)
         # Noise takes the line that follows it, so frames of no interest come first.
         adapter = Slcan(lambda: can_nodes.vesc(pack), can_nodes.IvtS(pack), lambda: can_nodes.orion(pack))
@@ -156,6 +157,15 @@ async def test_silence_says_what_was_heard(tmp_path):
         await fails("no frame at all. Check the bit rate", current="lem-cab", bitrate=250_000)
         sensor.error = 0x44
         await fails("0x3C2 comes, but the LEM CAB reports error 0x44", current="lem-cab")
+
+
+async def test_an_adapter_that_resets_on_opening_is_read(tmp_path):
+    pack = BenchPack(cells=4)
+    with Wire(Slcan(can_nodes.IvtS(pack), boot_s=0.6), tmp_path / "tty") as wire:
+        (sample,) = await read_samples(
+            "can", 4, interface="slcan", channel=wire.port, current="ivt-s", timeout_s=30
+        )
+    assert sample.current == pytest.approx(pack.current, abs=0.001)
 
 
 async def test_a_port_that_is_missing_or_in_use_is_named(tmp_path):

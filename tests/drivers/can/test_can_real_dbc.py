@@ -67,6 +67,13 @@ async def test_model_3(from_manual):
     assert sample.current == pytest.approx(pack.current, abs=0.06)
 
 
+async def test_a_parked_model_3_discharges(from_manual, tmp_path):
+    """A real frame, from the logs in damienmaguire/Tesla-Model-3-Charger."""
+    (tmp_path / "car.log").write_text(candump(0, [Frame(0x132, bytes.fromhex("BD90CCFFBD26FF0F"))]))
+    (sample,) = await read_samples("can", 96, log=str(tmp_path / "car.log"), **from_manual("Model3CAN.dbc"))
+    assert sample.current == pytest.approx(-5.2)
+
+
 async def test_foxbms_vectors_from_a_log(from_manual, tmp_path):
     frames = [Frame(0x250, bytes.fromhex(data)) for data in ("00F73A39D5C85068", "01B6723394000CE7")]
     (tmp_path / "fox.log").write_text(candump(0, frames))

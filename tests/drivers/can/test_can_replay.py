@@ -14,7 +14,7 @@ from bms.hardware import BadReply, EndOfData
 from bms.us06 import us06_current
 from drivers.can import logfile
 from tests.emulators import can_nodes
-from tests.emulators.can_media import as_message, candump
+from tests.emulators.can_media import SAVVYCAN_HEADER, as_message, candump, savvycan
 from tests.emulators.pack import BenchPack
 from tests.emulators.rig import build_driver
 from tests.mosquitto import Mosquitto, Subscriber
@@ -59,6 +59,26 @@ async def test_every_format_plays_at_its_own_times(tmp_path, name):
         assert [sample.time, sample.current, *sample.cell_voltages] == pytest.approx(row, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    "saved",
+    [
+        str,
+        lambda text: text.replace("Dir,", "").replace("Rx,", ""),
+        lambda text: text.replace(",", ";").upper(),
+    ],
+    ids=["today", "older", "spreadsheet"],
+)
+async def test_savvycans_csv(tmp_path, saved):
+    pack = BenchPack(cells=4)
+    frames = [*can_nodes.vesc(pack), *can_nodes.IvtS(pack)(), *can_nodes.orion(pack)]
+    (tmp_path / "a.csv").write_text(saved(SAVVYCAN_HEADER + savvycan(4.5, frames) + savvycan(6, frames)))
+    samples = await play(player(tmp_path / "a.csv", voltages="orion"))
+    assert [sample.time for sample in samples] == [0, 1.5]
+    assert [samples[1].current, *samples[1].cell_voltages] == pytest.approx(
+        [pack.current, *pack.voltages], abs=1e-3
+    )
+
+
 async def test_fast_frames_are_averaged_so_that_charge_is_kept(tmp_path):
     pack, text, charge = BenchPack(cells=4), "", 0.0
     sensor = can_nodes.IvtS(pack)
@@ -99,10 +119,11 @@ async def test_a_damaged_line_is_named_after_what_came_before_it(tmp_path):
         ("a.log", "(1) can0 3C2#8000000000000000\n", "no reading in it: wanted 0x521, but saw 0x3C2"),
         ("a.log", "  can0  521   [6]  00 00 00 00 27 10\n", "line 1 is not CAN frames as candump -l"),
         ("a.log", f"(nan) {TEN_AMPS}", "line 1"),
+        ("a.csv", SAVVYCAN_HEADER + "1,521,false,Rx,0,6,00,00\n", "line 2"),
         ("a.log", "x" * 5000, "line 1"),
         ("a.log", "(1) can0 123#00\n" * 400, "longer than 6,000 bytes"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_wrong_log_is_refused_at_the_start(tmp_path, monkeypatch, name, text, message):
     monkeypatch.setattr(logfile, "MAX_LOG_BYTES", 6000)

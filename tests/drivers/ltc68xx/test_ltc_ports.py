@@ -111,6 +111,10 @@ async def test_spi_faults_say_what_to_check(on_spi, monkeypatch):
     with pytest.raises(Disconnected, match="dtparam=spi=on"):
         await read_once(4, port="/dev/spidev0.1")
 
+    with pytest.raises(Disconnected, match=r"refuses SPI mode 3.*spi_mode = 0\.$"):
+        await read_once(4, port="/dev/spidev1.0")
+    assert (await read_once(4, port="/dev/spidev1.0", spi_mode=0)).cell_voltages[0] > 3
+
     first = build_driver("ltc68xx", 4)
     await first.open()
     with pytest.raises(Disconnected, match="in use"):
