@@ -2,12 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bms.cli.config_option import ConfigFile
 from bms.errors import ConfigError
+
+if TYPE_CHECKING:
+    from bms.config.resolved import Config
 
 
 def cycle(
@@ -27,7 +30,9 @@ def cycle(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read as numpy loads; more would only spin
 
     from bms.cli.model_options import check_outputs
+    from bms.config.loading import load_config
     from bms.cycler import process
+    from bms.service.systemd import watchdog_fed
 
     if off and dry_run:
         raise ConfigError("--off has no dry run. Give one of the two.")
@@ -40,11 +45,29 @@ def cycle(
     if output is None:
         raise ConfigError("name the log to write, with --output LOG.csv.")
     check_outputs([identify], [output, config])
-    if code := process.run(config, profile, output, resume):
+    loaded = load_config(config)
+    if code := process.run(loaded, profile, output, resume):
         raise typer.Exit(code)
     if identify:
-        from bms.cli.identify import identify_to_files
-        from bms.logs.reader import read_log
-
-        identify_to_files([read_log(output)], identify)
+        with watchdog_fed():  # everything is off, and the fit may take minutes
+            _identify(output, identify, loaded)
     return None
+
+
+def _identify(log: Path, output: Path, config: "Config") -> None:
+    """A pack's cells never all reach their ends, so the limits that a log shows are too narrow."""
+    from bms.cli.identify import identify_to_files
+    from bms.config.model_files import load_model, save_model
+    from bms.cycler.wiring import cycled_pack, strictest
+    from bms.logs.reader import read_log
+
+    limits = cycled_pack(config).limits or ()
+    paths = identify_to_files([read_log(log)], output)
+    common = strictest(limits)
+    for path, own in {output: common, **dict(zip(paths, limits, strict=True))}.items():
+        save_model(load_model(path.absolute()).model_copy(update={"limits": own}), path)
+    print(
+        f"The limits that were written are the config's, not the log's: {common.cell_voltage_min:g} to "
+        f"{common.cell_voltage_max:g} V, {common.charge_current_max:g} A in, "
+        f"{common.discharge_current_max:g} A out."
+    )

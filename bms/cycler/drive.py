@@ -3,11 +3,15 @@
 import math
 
 from bms.clock import Clock
-from bms.cycler.expectation import METER_LAG_S, Expectation
+from bms.cycler.agreement import Agreement
+from bms.cycler.envelope import Envelope
+from bms.cycler.expectation import Expectation
 from bms.cycler.foresight import Foresight
-from bms.cycler.interlocks import Interlocks
+from bms.cycler.interlocks import Cells, Interlocks
+from bms.cycler.meter import Meter
 from bms.cycler.outputs import ROLES, Outputs
 from bms.cycler.rows import Rows
+from bms.cycler.stillness import Stillness
 from bms.cycler.trips import Cause, Trip
 from bms.hardware import Output, Setpoint
 
@@ -21,21 +25,37 @@ class Drive:
         outputs: Outputs,
         interlocks: Interlocks,
         expectation: Expectation,
-        foresight: Foresight,
+        envelope: Envelope,
         rows: Rows,
     ) -> None:
         self.clock, self.outputs, self.interlocks = clock, outputs, interlocks
-        self.foresight, self.rows, self._expectation = foresight, rows, expectation
+        self.foresight, self.rows, self._expectation = Foresight(envelope), rows, expectation
+        self._agreement, self._stillness = Agreement(), Stillness(interlocks.cells, envelope.capacity_ah)
         self.command_a = 0.0
         self.flowing_a = 0.0  # as last measured; the command, until then
-        self.since = clock.now()
+        self.since = self._polled = clock.now()
         self.measured = True
         self._setpoint: Setpoint | None = None
         self._before = interlocks.cells  # the last readings before a change
 
     @property
     def settled(self) -> bool:
-        return self.measured and self.clock.now() - self.since >= METER_LAG_S
+        """Whether `flowing_a` is of the present current."""
+        return not self.command_a or self._polled - self.since >= self._meter.settling_s
+
+    @property
+    def renewed(self) -> bool:
+        """False while a slow meter may still show what it measured before the change."""
+        return self._polled - self.since >= self._meter.lag_s
+
+    @property
+    def _sign(self) -> int:
+        return 1 if self.command_a > 0 else -1
+
+    @property
+    def _meter(self) -> Meter:
+        """That of the instrument which is on."""
+        return self.outputs.meters[self._sign]
 
     async def rest(self) -> None:
         if self.command_a:
@@ -55,25 +75,43 @@ class Drive:
         due = self.clock.now() + self.outputs.period_s
         self.interlocks.runner_due = due + HUNG_S
         await self.clock.sleep_until(min(due, until))
-        # A poll at the very end would only make the next current late.
-        output = await self.outputs.poll() if due < until or not self.measured else None
-        if output:
+        output = None
+        if due < until or not self.measured:  # a poll at the very end would only make the next current late
+            self._polled = self.clock.now()
+            output = await self.outputs.poll()
+        if output and self.renewed:
             self.flowing_a = output.current_a
         self.measured = True
-        self.rows.flow(self.clock.now(), self.flowing_a, self.interlocks.cells)
+        now, cells = self.clock.now(), self.interlocks.cells
+        self.rows.flow(now, self.flowing_a, cells)
+        self._check_cells(now, cells, output)
         return output
 
     def judge(self, output: Output) -> Trip | None:
-        sign = 1 if self.command_a > 0 else -1
         if not output.on:
             return Trip(
-                Cause.INSTRUMENT, f"the {ROLES[sign]} has switched itself off. Check its front panel."
+                Cause.INSTRUMENT,
+                f"the {ROLES[self._sign]} has switched itself off. Check its front panel, and the drop in "
+                "its leads, which brings its own limit forward.",
             )
-        rated_a, voltages = self.outputs.by_sign[sign].ratings.current_a, self.interlocks.cells.voltages
-        return self._expectation.judge_output(output, self.clock.now(), voltages, rated_a)
+        return self._expectation.judge_output(
+            output, self._polled, self.interlocks.cells.voltages, self._meter
+        )
 
     def end_row(self) -> None:
         self.rows.mark(self.clock.now(), self.flowing_a, self.interlocks.cells)
+
+    def _check_cells(self, now: float, cells: Cells, output: Output | None) -> None:
+        """Raises if the cells' readings do not follow what the instrument measures."""
+        self._agreement.add_cells(now, cells)
+        self._stillness.add_cells(now, cells)
+        if output and output.on:
+            self._agreement.add_output(self._polled, output, self.command_a, self._meter)
+            self._stillness.add_charge(now, self.rows.charge_ah, self.flowing_a / self.command_a)
+            if cells.time > self.since:
+                self._stillness.add_output(self._polled, output, self._meter.settling_s)
+        if trip := self._agreement.judge(self.since) or self._stillness.judge(cells):
+            raise trip
 
     def _begin(self, current_a: float, ceiling_v: float) -> float:
         now, cells = self.clock.now(), self.interlocks.cells

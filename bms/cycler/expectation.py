@@ -7,17 +7,14 @@ import math
 from dataclasses import dataclass
 
 from bms.arrays import Floats
+from bms.cycler.meter import LEADS_OHM, SHARE, Meter
 from bms.cycler.trips import Cause, Trip
 from bms.hardware import Output
 
-METER_LAG_S = 0.9  # an instrument's reading has settled by then, and off still comes within 2 s
-METER_SHARE, METER_A = 0.05, 0.02  # several times the error in any of the instruments' data sheets
-METER_RATING_SHARE = 0.001  # a large instrument's error goes by its rating
 SENSOR_LAG_S = 2.0  # BMS boards average their current for a second or two
 SENSOR_SHARE, SENSOR_A = 0.15, 0.3  # and many read a small current as zero
 SENSOR_C = 0.02  # a large pack's sensor is coarser
 CEILING_SHARE = 0.015  # a supply within this of its ceiling is holding it
-LEADS_OHM = 0.15  # the most that leads, clips and a fuse should add
 
 
 @dataclass
@@ -48,12 +45,11 @@ class Expectation:
             command.until = min(command.until, now)
         self._commands = [old for old in self._commands if old.until >= now - 2 * self._sensor_lag_s]
 
-    def judge_output(self, output: Output, time: float, voltages: Floats, rated_a: float) -> Trip | None:
+    def judge_output(self, output: Output, time: float, voltages: Floats, meter: Meter) -> Trip | None:
         """The instrument's own meter."""
-        slack_a = max(METER_A, METER_RATING_SHARE * rated_a)
         # With a lead off, a supply is at its ceiling too, but the cells are not.
         pack_v = min(output.voltage_v, _behind_leads(voltages, output.current_a))
-        if self._agrees(output.current_a, time - METER_LAG_S, pack_v, METER_SHARE, slack_a):
+        if self._agrees(output.current_a, time - meter.settling_s, pack_v, SHARE, meter.error_a):
             return None
         return self._trip(
             "the instrument", output.current_a, "Check the leads, the fuse and its own cut-off."

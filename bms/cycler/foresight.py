@@ -12,6 +12,7 @@ from bms.arrays import Floats
 from bms.cycler.envelope import END_MARGIN_V, Envelope
 from bms.cycler.interlocks import Cells
 from bms.cycler.steps import TIME_STEP_S
+from bms.hardware import Output
 
 READINGS_AHEAD = 2  # one until the next reading, and one to act on it
 NOISE_V = 0.003  # a jump smaller than this says nothing of the resistance
@@ -41,6 +42,7 @@ class Foresight:
         self._last: Cells | None = None  # under the present current
         self._rise_v: Floats = np.zeros(envelope.cells)
         self._last_terminal_v: float | None = None
+        self._load_ohm = 0.0  # of the cells and the leads, as the load last saw them
         self._from_rest: Floats | None = None
         self._swings: dict[int, _Swing] = {}  # the last in each direction
 
@@ -70,14 +72,19 @@ class Foresight:
         ahead = cells.voltages + READINGS_AHEAD * self._rise_v
         return bool((sign * (ahead - self._envelope.voltage_limits(sign)) >= 0).any())
 
-    def cut_off_is_near(self, terminal_v: float, falls_short: bool) -> bool:
+    def cut_off_is_near(self, output: Output, cells: Cells, set_a: float, falls_short: bool) -> bool:
         """The leads drop a voltage, so a load reaches its own cut-off before the cells reach theirs."""
+        terminal_v, sunk_a = output.voltage_v, -output.current_a
+        if not output.on:  # a pulse may reach the cut-off at once, so that the meter never shows it
+            terminal_v = min(terminal_v, float(cells.voltages.sum()) - self._load_ohm * set_a)
+        elif self._from_rest is not None and sunk_a > set_a / 2 and cells.time <= self._counts_from + SWING_S:
+            self._load_ohm = (float(self._from_rest.sum()) - terminal_v) / sunk_a
         fall_v = max((self._last_terminal_v or terminal_v) - terminal_v, 0.0)
         self._last_terminal_v = terminal_v
         cut_off_v = self._envelope.pack_voltage(-1)
         near_v = cut_off_v + self._envelope.cells * (RECOVERY_V if falls_short else END_MARGIN_V / 2)
         # Far below the cut-off is no discharged pack, but a lead that has come off.
-        return terminal_v > cut_off_v / 2 and terminal_v - READINGS_AHEAD * fall_v <= near_v
+        return output.voltage_v > cut_off_v / 2 and terminal_v - READINGS_AHEAD * fall_v <= near_v
 
     def taper(self, cells: Cells, sign: int, hold_v: float) -> float:
         """The share of the current to keep. A supply can hold only the sum of the cells, not the highest."""

@@ -12,8 +12,11 @@ import numpy as np
 from bms.arrays import Floats
 from bms.cycler.envelope import Envelope
 from bms.cycler.expectation import Expectation
+from bms.cycler.meter import DIODE_V, ERROR_SHARE, disagreement
+from bms.cycler.outputs import ROLES
 from bms.cycler.trips import Cause, Trip
 from bms.hardware import Sample
+from bms.pack.readings import Readings
 from bms.pack.sources import Source, Sources
 
 STALE_S = 1.6  # a reading's life; the rest of 2 s is for an instrument to finish a reply and hear the off
@@ -31,6 +34,12 @@ class Cells:
     voltages: Floats
     temperature_c: float | None
 
+    @classmethod
+    def of(cls, readings: Readings) -> "Cells":
+        temperatures = readings.temperatures
+        mean_c = float(temperatures.sum()) / len(temperatures) if len(temperatures) else None
+        return cls(readings.time - float(readings.cell_ages_s.max()), readings.cell_voltages, mean_c)
+
 
 def _stale_after_s(source: Source) -> float:
     period_s = source.driver.period_s
@@ -45,6 +54,7 @@ class Interlocks:
         self._sources, self._clock = sources, sources.context.clock
         self._envelope, self._expectation = envelope, expectation
         self._readings = sources.readings()
+        self.cells = Cells.of(self._readings)
         self._armed = False
         self._failing_since: dict[int, float] = {}
         self._coldest_c = max(cell.temperature_min for cell in envelope.limits)
@@ -53,12 +63,6 @@ class Interlocks:
         self._cell_life_s = np.zeros(envelope.cells)
         self._temperature_life_s = self._current_life_s = 0.0
         self._sums_current = any(source.config.options.current_adds for source in sources.all)
-
-    @property
-    def cells(self) -> Cells:
-        readings, temperatures = self._readings, self._readings.temperatures
-        mean_c = float(temperatures.sum()) / len(temperatures) if len(temperatures) else None
-        return Cells(readings.time - float(readings.cell_ages_s.max()), readings.cell_voltages, mean_c)
 
     def trip(self, trip: Trip) -> None:
         if self.tripped is None:
@@ -73,6 +77,7 @@ class Interlocks:
 
     def on_sample(self, sample: Sample) -> None:
         self._readings = self._sources.readings()
+        self.cells = Cells.of(self._readings)
         if self._sources.latest:
             self._time_channels(self._sources.latest, sample)
         if not self._armed:
@@ -103,9 +108,9 @@ class Interlocks:
             raise trip
         self._armed = True
 
-    def check_wiring(self, role: str, terminal_v: float) -> None:
-        """Less than the cells' sum proves nothing: behind a diode or a relay, an instrument reads 0 V."""
-        cells_v = float(self._readings.cell_voltages.sum())
+    def check_wiring(self, sign: int, terminal_v: float) -> None:
+        """Of an instrument that is off. Behind a relay it reads 0 V, and a supply behind a diode anything."""
+        role, cells_v = ROLES[sign], float(self._readings.cell_voltages.sum())
         if terminal_v < REVERSED_V:
             raise Trip(Cause.VOLTAGE, f"the {role} measures {terminal_v:.2f} V. Its leads are reversed.")
         if terminal_v > cells_v + self._envelope.voltage_limit(-1):
@@ -114,6 +119,8 @@ class Interlocks:
                 f"the {role} measures {terminal_v:.2f} V, and the cells add up to {cells_v:.2f} V. "
                 "It is across more cells than are watched: check the leads and the pack's `cells`.",
             )
+        if sign < 0 and cells_v / 2 < terminal_v < cells_v * (1 - ERROR_SHARE) - DIODE_V:
+            raise disagreement(role, terminal_v, cells_v)
 
     def disarm(self) -> None:
         self._armed = False

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from bms.clock import Clock
+from bms.cycler.meter import Meter
 from bms.cycler.trips import Cause, Trip
 from bms.errors import BmsError
 from bms.hardware import Instrument, Output, Setpoint
@@ -29,6 +30,7 @@ class Outputs:
 
     def __init__(self, by_sign: dict[int, Instrument], clock: Clock) -> None:
         self.by_sign = by_sign
+        self.meters = {sign: Meter.of(instrument) for sign, instrument in by_sign.items()}
         self.period_s = min(one.period_s for one in self.by_sign.values())
         self._clock = clock
         self._active = 0

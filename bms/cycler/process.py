@@ -1,10 +1,6 @@
-"""The cycler as a process: its signals, its terminal, systemd and its exit code.
-
-Every signal that would end or suspend the process switches off instead, and none cuts that short.
-"""
+"""The cycler as a process: its signals, its terminal, systemd and its exit code."""
 
 import asyncio
-import signal
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,10 +9,12 @@ from typing import Any
 from bms.clock import MonotonicClock
 from bms.config.keys import CyclerSettings
 from bms.config.loading import load_config
+from bms.config.resolved import Config
 from bms.cycler.console import Console, unblocked_terminal
 from bms.cycler.session import Session
+from bms.cycler.signals import trip_on_signals
 from bms.cycler.trips import Cause, Trip
-from bms.cycler.wiring import build_outputs
+from bms.cycler.wiring import build_outputs, cycled_pack, is_simulated
 from bms.errors import BmsError, ConfigError
 from bms.files.text import read_toml
 from bms.hardware import Context
@@ -24,8 +22,6 @@ from bms.schema import parse
 from bms.service.daemon import log_to_stderr
 from bms.service.systemd import feed_watchdog, notify
 
-# Ctrl-Z is among them, since it would leave the current flowing with nobody watching.
-STOPPING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGUSR1", "SIGUSR2")
 THREADS = 64  # reconnecting takes one, and must find it however many hang on a broker or a disk
 OFF_PATIENCE_S = 15.0  # then `--off` fails, so that whoever called it knows and can call it again
 
@@ -34,16 +30,16 @@ def dry_run(config: Path, profile: str) -> list[str]:
     return Session(load_config(config), profile).plan.describe()
 
 
-def run(config: Path, profile: str, output: Path, resume: bool) -> int:
+def run(config: Config, profile: str, output: Path, resume: bool) -> int:
     """Returns the exit code."""
 
     async def cycle() -> None:
-        session, loop, console = Session(load_config(config), profile), asyncio.get_running_loop(), Console()
+        session, loop, console = Session(config, profile), asyncio.get_running_loop(), Console()
         loop.set_default_executor(ThreadPoolExecutor(THREADS))
-        for number in (signal.Signals[name] for name in STOPPING):
-            loop.add_signal_handler(number, session.interlocks.trip, Trip(number, "told to stop."))
-        signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # or printing from the background could suspend it
+        trip_on_signals(session.interlocks.trip)
         console.say("\n".join(session.plan.summary()))
+        if is_simulated(config) and cycled_pack(config).speed == 1:
+            console.say("To rehearse faster than real time, give the simulated source `speed = 10000`.")
         notify("READY=1")
         watchdog = asyncio.create_task(feed_watchdog(lambda: round(loop.time() * 1000)))
         try:

@@ -115,9 +115,9 @@ class Runner:
     async def _has_ended(self, step: Step, output: Output | None) -> bool:
         drive, foresight, cells, sign = self._drive, self._foresight, self._drive.interlocks.cells, step.sign
         trip, cut_off = drive.judge(output) if output else None, False
-        if output and drive.command_a < 0:
-            falls_short = trip is not None and output.current_a > drive.command_a
-            cut_off = foresight.cut_off_is_near(output.voltage_v, falls_short)
+        if output and drive.command_a < 0 and (drive.renewed or not output.on):
+            falls_short = trip is not None and (not output.on or output.current_a > drive.command_a)
+            cut_off = foresight.cut_off_is_near(output, cells, -drive.command_a, falls_short)
             if cut_off and step.until_voltage and sign < 0 and (falls_short or not trip):
                 await drive.rest()  # so that the next step begins with every setting read back
                 return True

@@ -6,6 +6,7 @@ However it ends, switching off comes first: the log, the broker and the terminal
 import asyncio
 import logging
 import math
+import os
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -13,18 +14,18 @@ from pathlib import Path
 from bms.clock import Clock
 from bms.config.resolved import Config
 from bms.cycler.builtin import find_profile
+from bms.cycler.confirmation import off_or_not, once_off, still_flowing
 from bms.cycler.console import Console
 from bms.cycler.drive import HUNG_S, Drive
-from bms.cycler.expectation import SENSOR_LAG_S, Expectation
-from bms.cycler.foresight import Foresight
+from bms.cycler.expectation import Expectation
 from bms.cycler.interlocks import Interlocks
 from bms.cycler.journal import Journal, Position, check_new, check_resumable
-from bms.cycler.outputs import ROLES
 from bms.cycler.plan import SMALLEST_CURRENT_A, make_plan
 from bms.cycler.rows import Rows
 from bms.cycler.runner import Runner, setpoint_for
 from bms.cycler.trips import Cause, Trip, as_trip
-from bms.cycler.wiring import build_envelope, build_outputs, refuse_make_believe
+from bms.cycler.wiring import build_envelope, build_outputs, cycled_pack, refuse_make_believe
+from bms.errors import LogError
 from bms.pack.state import CyclerProgress
 from bms.service.service import Service
 
@@ -38,7 +39,7 @@ class Session:
     """Building one checks the config and the profile, and touches no hardware."""
 
     def __init__(self, config: Config, profile: str, clock: Clock | None = None) -> None:
-        pack = config.pack(config.cycler.pack if config.cycler else None)
+        pack = cycled_pack(config)
         # With no store, the run depends on no disk but its log's, and the other packs stay with `bms run`.
         self.service = Service(replace(config, packs=(pack,)), clock, persist=False, any_port=True)
         self._pack = self.service.packs[pack.name]
@@ -58,12 +59,17 @@ class Session:
         """Returns when the profile is complete. Raises a `Trip` once the outputs have been switched off."""
         refuse_make_believe(self.service.config, self._pack.config)
         profile, earlier = self.plan.profile, None
-        if resume:
-            earlier = check_resumable(output, profile.fingerprint(), self.plan.envelope.cells)
-            if earlier.step >= len(profile.steps) and not earlier.flowing:
-                return self._console.say(f"{output} is complete already.")
-        else:
-            check_new(output)
+        try:
+            if resume:
+                earlier = check_resumable(output, profile.fingerprint(), self.plan.envelope.cells)
+            else:
+                check_new(output)
+        except LogError as refusal:
+            if os.path.lexists(output):  # the run that began it may have been killed with an output on
+                raise await once_off(refusal, self._outputs, self._console.warn) from None
+            raise
+        if earlier and earlier.step >= len(profile.steps) and not earlier.flowing:
+            return self._console.say(f"{output} is complete already.")
         over = asyncio.Event()
         work = asyncio.create_task(self._work(output, earlier))
         work.add_done_callback(self._failed)
@@ -80,11 +86,12 @@ class Session:
         finally:
             unconfirmed = await self._switch_off()
             if self.interlocks.tripped and self.interlocks.tripped.cause == Cause.CURRENT:
-                unconfirmed += await self._still_flowing()
+                unconfirmed += await still_flowing(
+                    self._outputs, self._pack, self._expectation.sensor_slack_a
+                )
             trip = await self._finish(self.interlocks.tripped)
         if trip:
-            state = "; ".join(unconfirmed) or "every output is confirmed off."
-            raise Trip(trip.cause, f"{trip.detail}\n{state[0].upper()}{state[1:]}")
+            raise Trip(trip.cause, f"{trip.detail}\n{off_or_not(unconfirmed)}")
         if unconfirmed:
             raise Trip(Cause.NOT_OFF, "; ".join(unconfirmed))
         return None
@@ -105,7 +112,8 @@ class Session:
                 first_a = SMALLEST_CURRENT_A if step.trace else step.peak_a(sign)
                 self.interlocks.runner_due = self._clock.now() + HUNG_S
                 await instrument.prepare(setpoint_for(step, sign, first_a, self.plan.envelope))
-                self.interlocks.check_wiring(ROLES[sign], (await instrument.measure()).voltage_v)
+                self.interlocks.check_wiring(sign, (await instrument.measure()).voltage_v)
+        self.interlocks.runner_due = math.inf  # nothing is on, and a rehearsal's clock outruns the disk
         self._started = journal, drive = await self._start_log(output, earlier)
         await Runner(self.plan, drive, journal, lambda: self._report("running"), self._console.say).run()
 
@@ -136,8 +144,7 @@ class Session:
             )
         rows = Rows(journal.write, self._clock.now(), log_time_s)
         rows.start(self.interlocks.cells, math.nan if position.flowing else 0.0)
-        foresight = Foresight(envelope)
-        return journal, Drive(self._clock, self._outputs, self.interlocks, self._expectation, foresight, rows)
+        return journal, Drive(self._clock, self._outputs, self.interlocks, self._expectation, envelope, rows)
 
     def _failed(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and (error := task.exception()):
@@ -162,17 +169,6 @@ class Session:
             if time.monotonic() - real_start > PROMPT_OFF_S:
                 rows.mark(self._clock.now(), math.nan, self.interlocks.cells)
         return unconfirmed
-
-    async def _still_flowing(self) -> list[str]:
-        """A load whose transistor has failed short says that it is off."""
-        deadline = self._clock.now() + SENSOR_LAG_S + self._outputs.period_s
-        while True:
-            current_a = max(await self._outputs.leaking_a(), self._pack.readings().current or 0.0, key=abs)
-            if abs(current_a) <= self._expectation.sensor_slack_a:
-                return []
-            if self._clock.now() > deadline:
-                return [f"DANGER: {current_a:.2f} A STILL FLOWS after switching off. DISCONNECT THE PACK."]
-            await self._clock.sleep(self._outputs.period_s)
 
     async def _finish(self, trip: Trip | None) -> Trip | None:
         cause = str(trip) if trip else None

@@ -1,6 +1,5 @@
 """Why a run stopped early. The exit code tells the cause."""
 
-import signal
 from enum import IntEnum
 
 from bms.errors import BmsError, LogError
@@ -23,11 +22,15 @@ class Cause(IntEnum):
 
 
 class Trip(BmsError):
-    def __init__(self, cause: Cause | signal.Signals, detail: str) -> None:
-        by_signal = isinstance(cause, signal.Signals)
-        super().__init__(f"{cause.name if by_signal else cause.name.lower().replace('_', ' ')}: {detail}")
+    """A `cause` that is no `Cause` is the number of a signal."""
+
+    def __init__(self, cause: Cause | int, detail: str) -> None:
         self.cause, self.detail = cause, detail
-        self.exit_code = cause + SIGNAL_BASE * by_signal
+        if isinstance(cause, Cause):
+            name, self.exit_code = cause.name.lower().replace("_", " "), cause
+        else:
+            name, self.exit_code = getattr(cause, "name", f"signal {cause}"), SIGNAL_BASE + cause
+        super().__init__(f"{name}: {detail}")
 
 
 def as_trip(error: BaseException) -> Trip:

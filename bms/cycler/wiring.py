@@ -1,7 +1,9 @@
 """Builds the instruments that a config's [cycler] table names. It opens nothing."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from bms.cell.limits import Limits
 from bms.config.drivers import driver_config
 from bms.config.keys import CyclerSettings
 from bms.config.resolved import Config, PackConfig
@@ -11,6 +13,16 @@ from bms.errors import ConfigError
 from bms.hardware import Context, Instrument, Load, Supply
 
 SIMULATED = "simulated"
+
+
+def cycled_pack(config: Config) -> PackConfig:
+    return config.pack(config.cycler.pack if config.cycler else None)
+
+
+def strictest(cells: Sequence[Limits]) -> Limits:
+    """The limits within which every one of these cells is within its own."""
+    values = {key: [getattr(cell, key) for cell in cells] for key in Limits.model_fields}
+    return cells[0].model_copy(update={k: max(v) if k.endswith("min") else min(v) for k, v in values.items()})
 
 
 def build_outputs(
@@ -45,12 +57,16 @@ def build_envelope(pack: PackConfig, outputs: Outputs) -> Envelope:
     return Envelope(pack.limits, pack.capacity_ah, ratings.get(-1), ratings.get(1))
 
 
+def is_simulated(config: Config) -> bool:
+    """Whether every instrument is."""
+    tables = (config.cycler.load, config.cycler.supply) if config.cycler else ()
+    return all(table["driver"] == SIMULATED for table in tables if table)
+
+
 def refuse_make_believe(config: Config, pack: PackConfig) -> None:
     """A real instrument must never be guarded by readings that are not of its pack."""
-    tables = (config.cycler.load, config.cycler.supply) if config.cycler else ()
-    real = any(table["driver"] != SIMULATED for table in tables if table)
     for source in pack.sources:
-        if real and (source.speed or source.driver.name == SIMULATED):
+        if not is_simulated(config) and (source.speed or source.driver.name == SIMULATED):
             raise ConfigError(
                 f"{pack.where}: {source.label} does not read real cells, so it cannot guard a real "
                 "instrument. Give the pack's real sources, or simulate the instruments too."

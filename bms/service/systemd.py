@@ -1,10 +1,11 @@
-"""Tells systemd that the service is ready, and feeds its watchdog only while a scheduler makes progress."""
+"""Tells systemd that the process is ready, and feeds its watchdog while it makes progress."""
 
 import asyncio
 import contextlib
 import os
 import socket
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 
 FEEDS_PER_TIMEOUT = 4  # so that one late feed is harmless
 
@@ -20,11 +21,32 @@ def notify(message: str) -> None:
 
 async def feed_watchdog(progress: Callable[[], int]) -> None:
     """Runs until cancelled, or returns at once if no watchdog is set for this process."""
-    timeout_us, pid = os.environ.get("WATCHDOG_USEC", ""), str(os.getpid())
-    if not timeout_us.isdecimal() or not int(timeout_us) or os.environ.get("WATCHDOG_PID", pid) != pid:
-        return
-    before = progress()
-    while True:
-        await asyncio.sleep(int(timeout_us) / 1e6 / FEEDS_PER_TIMEOUT)
+    interval_s, before = _feed_interval_s(), progress()
+    while interval_s:
+        await asyncio.sleep(interval_s)
         if before != (before := progress()):
             notify("WATCHDOG=1")
+
+
+@contextlib.contextmanager
+def watchdog_fed() -> Iterator[None]:
+    """Feeds it from a thread, whatever happens: only for long work whose hanging would harm nothing."""
+    done, interval_s = threading.Event(), _feed_interval_s()
+
+    def feed() -> None:
+        while interval_s and not done.is_set():
+            notify("WATCHDOG=1")
+            done.wait(interval_s)
+
+    threading.Thread(target=feed, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+def _feed_interval_s() -> float:
+    """0 if no watchdog is set for this process."""
+    timeout_us, pid = os.environ.get("WATCHDOG_USEC", ""), str(os.getpid())
+    is_set = timeout_us.isdecimal() and os.environ.get("WATCHDOG_PID", pid) == pid
+    return int(timeout_us) / 1e6 / FEEDS_PER_TIMEOUT if is_set else 0.0

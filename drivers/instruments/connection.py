@@ -12,6 +12,7 @@ from contextlib import asynccontextmanager, suppress
 
 from bms.errors import ConfigError
 from bms.hardware import BadReply, Context, Disconnected, NoAnswer
+from drivers.instruments.claim import Claim
 from drivers.instruments.dialect import Dialect
 from drivers.instruments.usbtmc import Usbtmc, is_usbtmc
 from drivers.link import Link
@@ -25,8 +26,8 @@ MAX_REPLY_BYTES = 1024
 
 
 class Connection:
-    def __init__(self, link: Link | Usbtmc, dialect: Dialect) -> None:
-        self.link, self.dialect = link, dialect
+    def __init__(self, link: Link | Usbtmc, dialect: Dialect, claim: Claim) -> None:
+        self.link, self.dialect, self.claim = link, dialect, claim
         self.users: set[object] = set()
         self.sent: dict[tuple[int, str], str] = {}  # each channel's settings, since connecting
         self.currents: dict[int, float] = {}  # what each channel last measured, positive charging
@@ -44,7 +45,8 @@ class Connection:
         key = port if is_socket(port) else os.path.realpath(path)
         if key not in known:
             usb = not is_socket(port) and is_usbtmc(path)
-            known[key] = cls(Usbtmc(path) if usb else Link(port, dialect.baud, context.directory), dialect)
+            link = Usbtmc(path, dialect.read_pause_s) if usb else Link(port, dialect.baud, context.directory)
+            known[key] = cls(link, dialect, Claim(port if is_socket(port) else path))
         if known[key].dialect.state != dialect.state or known[key].dialect.on != dialect.on:
             raise ConfigError(f"{port} is given to two different instruments. Give each its own port.")
         return known[key]
@@ -60,6 +62,7 @@ class Connection:
             async with self._lock:
                 if not self.users:
                     await self.link.close()
+                    self.claim.release()
 
     @asynccontextmanager
     async def turn(self, urgent: bool = False) -> AsyncIterator[None]:
@@ -89,9 +92,8 @@ class Connection:
 
     async def ask(self, query: str, one_byte: bool = False) -> str:
         await self._write(query, is_query=True)
-        length = 1 if one_byte else None if self.dialect.line_end else self.dialect.reply_length
         try:
-            reply = await self._reply(query, length)
+            reply = await self._reply(query, one_byte)
         finally:
             pause_s = self.dialect.pause_s if one_byte else self.dialect.query_pause_s
             self._ready_at = time.monotonic() + pause_s
@@ -109,20 +111,20 @@ class Connection:
         self._misses += is_query  # until its reply comes
         await self.link.write((command + self.dialect.line_end).encode("ascii"))
 
-    async def _reply(self, query: str, length: int | None) -> bytes:
-        """The first line that is not blank, or `length` bytes. What follows is junk."""
-        start, data = time.monotonic(), b""
+    async def _reply(self, query: str, one_byte: bool) -> bytes:
+        """One raw byte, or the first line that is not blank, up to `reply_length`. What follows is junk."""
+        start, data, length = time.monotonic(), b"", self.dialect.reply_length
         while len(data) < MAX_REPLY_BYTES:
-            if length and len(data) >= length:
-                return data[:length]
+            if one_byte and data:
+                return data[:1]
             line, ended, _ = data.lstrip().partition(b"\n")
-            if ended and not length:
-                return line.strip()
+            if ended or (length and len(line) >= length):
+                return line[:length].strip()
             waited_s = time.monotonic() - start
             if waited_s >= (GIVE_WAY_S if self._urgent else self.dialect.timeout_s):
                 raise NoAnswer(
                     f"{self.link} did not answer {query} in {waited_s:.1f} s. "
-                    "Check the instrument's power, the cable, the baud rate and the driver's name."
+                    "Check the instrument's power, the cable, the baud rate, line_end and the driver's name."
                 )
             with suppress(NoAnswer):
                 data += await self.link.read(min(GIVE_WAY_S, self.dialect.timeout_s - waited_s))

@@ -39,6 +39,9 @@ class ControlSettings(TerminalsSettings):
     max_current: float | None = Field(None, gt=0, description="Amperes, if not the smallest model's")
     max_voltage: float | None = Field(None, gt=0, description="Volts, if not the smallest model's")
     max_power: float | None = Field(None, gt=0, description="Watts, if not the smallest model's")
+    current_step_a: float | None = Field(None, gt=0, le=1, description="In which the current is set")
+    voltage_step_v: float | None = Field(None, gt=0, le=1, description="In which a voltage is set")
+    meter_lag_s: float | None = Field(None, ge=0, le=3, description="How old a measurement may be")
 
 
 class Control(Terminals, Instrument):
@@ -51,6 +54,7 @@ class Control(Terminals, Instrument):
         if role is None:
             raise ConfigError(f"{settings.port}: the dialect has no {name} table. Add one.")
         self.ratings = Ratings(dialect.max_current, dialect.max_voltage, dialect.max_power, dialect.change_s)
+        self.meter_lag_s, self.meter_error_v = dialect.meter_lag_s, dialect.meter_error_v
         self._role = role
         self._values: dict[str, float | str] = {}
         self._most_a = 0.0  # what the power limit allows without a new `prepare`
@@ -113,6 +117,7 @@ class Control(Terminals, Instrument):
             await self._state()  # only to know that it has heard: the output itself may take a moment
 
     async def switch_off(self) -> None:
+        self.connection.claim.take()
         async with self._turn(urgent=True):
             if self.dialect.remote:
                 await self._send(self.dialect.remote)
@@ -151,7 +156,8 @@ class Control(Terminals, Instrument):
             if setting.ask and setting.expect:
                 query, reply = await self._read_back(setting.ask, setting)
                 expected = setting.expect.format_map(self._values)
-                if not replies.agrees(reply, expected, setting.field):
+                got = replies.pick(reply, setting.field)
+                if not replies.agrees(got, expected, *self.dialect.resolution(setting.expect)):
                     raise BadReply(
                         f"{self} did not take a setting: {query} gives {reply[:60]!a}, "
                         f"not {expected}. Check its ratings, its limits and its front panel."

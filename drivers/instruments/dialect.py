@@ -11,6 +11,8 @@ from pydantic import AfterValidator, Field, model_validator
 from bms.schema import Schema, suggest
 
 FIELDS = ("channel", "current", "voltage", "over_voltage", "under_voltage", "power", "range", "watchdog")
+UNKNOWN_STEP, UNKNOWN_STEPS = 0.01, 4000  # the coarser of two decimals and 12 bits of the rating
+COARSEST_SHARE = 0.002  # of its rating: no instrument is set more coarsely, however few digits it prints
 _NUMBER_FIELDS = set(FIELDS) - {"channel", "range"}
 _PLACEHOLDER = re.compile(r"\{(\w+)(:(?:0\d)?\.\df)?\}")
 
@@ -36,6 +38,7 @@ def _check_fixed(text: str) -> str:
 
 Command = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_check_command)]
 Fixed = Annotated[Command, AfterValidator(_check_fixed)]
+LineEnd = Literal["\n", "\r\n", ""]
 
 
 class Setting(Schema):
@@ -77,12 +80,17 @@ class Dialect(Schema):
     max_power: float = Field(gt=0)
     channels: int = Field(1, ge=1, le=8)
     ranges: dict[Fixed, float] = Field({}, max_length=10)  # each value of {range}, and its most amperes
+    current_step_a: float | None = Field(None, gt=0, le=1)  # in which it is set, where that is known
+    voltage_step_v: float | None = Field(None, gt=0, le=1)
+    meter_lag_s: float = Field(0.0, ge=0, le=3)  # how old a measurement may be
+    meter_error_v: float = Field(0.0, ge=0, le=1)  # beyond an ordinary meter's; with any, it reads no cell
 
     baud: int = Field(9600, ge=300, le=4_000_000)
-    line_end: Literal["\n", "\r\n", ""] = "\n"
-    reply_length: int | None = Field(None, ge=1, le=100)  # of a number, where replies have no line end
+    line_end: LineEnd = "\n"
+    reply_length: int | None = Field(None, ge=1, le=100)  # of a number, where a reply may have no line end
     pause_s: float = Field(0.0, ge=0, le=1)  # after a setting, or a status byte
     query_pause_s: float = Field(0.0, ge=0, le=1)
+    read_pause_s: float = Field(0.0, ge=0, le=0.4)  # from a query to its read, on USBTMC
     timeout_s: float = Field(1.0, gt=0, le=10)
     change_s: float = Field(0.3, ge=0)  # from one current to the next
     sync: Fixed | None = None  # asked after every setting
@@ -113,6 +121,16 @@ class Dialect(Schema):
         if not self.ranges and any("{range}" in command for command in commands):
             raise ValueError("a command uses {range}, so give ranges")
         return self
+
+    def resolution(self, expect: str) -> tuple[float, float]:
+        """The step in which this placeholder is set, and the most that a reply's rounding may excuse."""
+        volts = self.voltage_step_v, self.max_voltage
+        step, rating = {
+            **dict.fromkeys(("{voltage}", "{over_voltage}", "{under_voltage}"), volts),
+            "{current}": (self.current_step_a, self.max_current),
+            "{power}": (None, self.max_power),
+        }.get(expect, (None, 0.0))
+        return step or max(UNKNOWN_STEP, rating / UNKNOWN_STEPS), COARSEST_SHARE * rating
 
     def range_for(self, current_a: float) -> str:
         """The finest range that holds this current, or else the widest."""

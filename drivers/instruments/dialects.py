@@ -1,4 +1,5 @@
 """The built-in dialects. Ratings are those of each family's smallest model, and the config may raise them.
+Steps are those of its coarsest.
 
 The commands are collected from public drivers and bench notes, which docs/drivers/instruments.md credits.
 """
@@ -19,11 +20,15 @@ def _number(header: str, name: str) -> Setting:
 
 
 # A range is not read back, since its reply is not known; a wrong one shows when the current is.
+# Only battery mode's stop works: Von is latched as it leaves the factory, and :CURR:VLIM is an upper limit.
 RIGOL_DL3000 = Dialect(
     max_current=40,
     max_voltage=150,
     max_power=200,
     ranges={"MIN": 4, "MAX": 40},
+    current_step_a=0.001,
+    voltage_step_v=0.005,
+    meter_lag_s=1.4,  # it renews every 1.0 to 1.15 s, and a conversion takes some time too
     on=":SOUR:INP:STAT ON",
     off=":SOUR:INP:STAT OFF",
     state=":SOUR:INP:STAT?",
@@ -32,12 +37,14 @@ RIGOL_DL3000 = Dialect(
     errors=":SYST:ERR?",
     load=Role(
         setup=(
-            _set(":SOUR:FUNC:MODE", "FIX", "FIX|FIXED"),
-            _set(":SOUR:FUNC", "CURR", CONSTANT_CURRENT),
-            Setting(send=":CURR:RANG {range}"),
-            _number(":SOUR:CURR:VON", "voltage"),  # :CURR:VLIM is an upper limit, and no cut-off
+            _set(":SOUR:FUNC:MODE", "BATT", "BATT|BATTERY"),
+            Setting(send=":SOUR:BATT:RANG {range}"),
+            _number(":SOUR:BATT:VST", "voltage"),
+            _set(":SOUR:BATT:VEN", "1", ON),
+            _set(":SOUR:BATT:CEN", "0", OFF),  # stops on charge and on time, left by an earlier test
+            _set(":SOUR:BATT:TEN", "0", OFF),
         ),
-        current=(_number(":SOUR:CURR:LEV:IMM", "current"),),
+        current=(_number(":SOUR:BATT:LEV:IMM", "current"),),
     ),
 )
 
@@ -46,6 +53,8 @@ SIGLENT_SDL1000X = Dialect(
     max_voltage=150,
     max_power=200,
     ranges={"5": 5, "30": 30},
+    current_step_a=0.001,
+    voltage_step_v=0.01,
     timeout_s=1.2,  # it stalls now and then, and with a poll this is all that 2 s to switch off allows
     sync="*OPC?",  # it garbles commands that come in a burst
     on=":INP ON",
@@ -71,6 +80,8 @@ KORAD_KEL103 = Dialect(
     max_voltage=120,
     max_power=300,
     ranges={"3": 3, "30": 30},
+    current_step_a=0.001,
+    voltage_step_v=0.01,
     baud=115_200,
     pause_s=0.1,
     query_pause_s=0.06,
@@ -98,6 +109,8 @@ RIGOL_DP800 = Dialect(
     max_voltage=30,
     max_power=90,
     channels=3,
+    current_step_a=0.01,
+    voltage_step_v=0.01,
     select=":INST:NSEL {channel}",
     on=":OUTP ON",
     off=":OUTP OFF",
@@ -120,7 +133,10 @@ SIGLENT_SPD3303X = Dialect(
     max_voltage=32,
     max_power=102,
     channels=2,
+    current_step_a=0.01,  # the X-E's
+    voltage_step_v=0.01,
     pause_s=0.11,
+    read_pause_s=0.11,
     on="OUTP CH{channel},ON",
     off="OUTP CH{channel},OFF",
     state="SYST:STAT?",
@@ -139,6 +155,9 @@ KORAD_KA3005P = Dialect(
     max_current=5,
     max_voltage=30,
     max_power=150,
+    current_step_a=0.001,
+    voltage_step_v=0.01,
+    meter_error_v=0.2,  # this close to its setpoint, it reports the setpoint
     line_end="",
     reply_length=5,
     pause_s=0.09,

@@ -1,21 +1,25 @@
 """Reads an instrument's replies. Each function returns a value or raises `ValueError`: it never guesses."""
 
-import math
 import re
+from decimal import Decimal
 
 from drivers.instruments.dialect import Dialect
 
-READ_BACK_STEP = 0.011  # volts or amperes: the coarsest instrument here sets in steps of 0.01
-READ_BACK_SHARE = 0.002  # large instruments set in steps of their rating
 LARGEST_NUMBER = 1e6  # SCPI says "out of range" with 9.9e37
 
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?) ?(V|A|W|S|AH|M)?", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d{1,3})?) ?(V|A|W|S|AH|M)?", re.IGNORECASE | re.ASCII
+)
 
 
 def number(reply: str, unit: str | None = None) -> float:
     """A number, with or without its unit. Another unit means that it answers another question."""
+    return float(_decimal(reply, unit))
+
+
+def _decimal(reply: str, unit: str | None = None) -> Decimal:
     match = _NUMBER.fullmatch(reply.strip())
-    if not match or abs(value := float(match[1])) > LARGEST_NUMBER:
+    if not match or abs(value := Decimal(match[1])) > LARGEST_NUMBER:
         raise ValueError("not a number")
     if unit and match[2] and match[2].upper() != unit:
         raise ValueError(f"not in {unit}")
@@ -47,15 +51,16 @@ def pick(reply: str, field: int) -> str:
     return fields[field - (field > 0)].strip(' "').upper() if abs(field) <= len(fields) else ""
 
 
-def agrees(reply: str, expected: str, field: int = 1) -> bool:
-    """Whether a field of the reply is the expected number, or one of the expected words."""
-    got = pick(reply, field)
+def agrees(got: str, expected: str, step: float, coarsest: float) -> bool:
+    """Whether a field is one of the expected words, or the number to within a step or its own rounding."""
     try:
-        wanted = number(expected)
+        wanted = _decimal(expected)
     except ValueError:
         words = expected.upper().split("|")
         return got in words or got.removeprefix("0") in words
     try:
-        return math.isclose(number(got), wanted, rel_tol=READ_BACK_SHARE, abs_tol=READ_BACK_STEP)
+        value = _decimal(got)
     except ValueError:
         return False
+    rounding = float(Decimal("0.5").scaleb(int(value.as_tuple().exponent)))
+    return float(abs(value - wanted)) <= max(step, min(rounding, coarsest))

@@ -11,7 +11,7 @@ from bms.hardware import BadReply, Context, Driver
 from bms.schema import Schema
 from drivers.instruments import replies
 from drivers.instruments.connection import Connection
-from drivers.instruments.dialect import Dialect
+from drivers.instruments.dialect import Dialect, LineEnd
 from drivers.ports import Baud, Port
 
 T = TypeVar("T")
@@ -22,6 +22,7 @@ class TerminalsSettings(Schema):
     channel: int = Field(1, ge=1, description="Which output, on an instrument that has several")
     period_s: float = Field(0.5, ge=0.01, le=10, description="Seconds between polls; more delays a trip")
     baud: Baud | None = Field(None, description="Bits a second, if not the instrument's usual rate")
+    line_end: LineEnd | None = Field(None, description='After a command; "\\n" for a Korad KA3005PS')
     pause_s: float | None = Field(None, ge=0, le=1, description="After a setting; 0.53 for slow Korad clones")
     timeout_s: float | None = Field(None, gt=0, le=10, description="How long to wait for a reply")
 

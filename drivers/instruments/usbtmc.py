@@ -10,6 +10,7 @@ import os
 import queue
 import struct
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -38,8 +39,8 @@ def is_usbtmc(path: Path) -> bool:
 
 
 class Usbtmc:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, read_pause_s: float) -> None:
+        self._path, self._read_pause_s = path, read_pause_s
         self._fd = -1
         self._calls: Calls | None = None
         self._reading: Future[bytes] | None = None
@@ -79,10 +80,15 @@ class Usbtmc:
 
     async def read(self, timeout_s: float) -> bytes:
         """One message. After `NoAnswer`, the next call goes on waiting for the same one."""
-        reading = self._reading = self._reading or self._start(partial(os.read, self._fd, MAX_REPLY_BYTES))
+        reading = self._reading = self._reading or self._start(partial(self._read, self._fd))
         data = await self._finish(reading, timeout_s)
         self._reading = None
         return data
+
+    def _read(self, fd: int) -> bytes:
+        """A read is a request of its own, which some instruments lose if it comes right behind the query."""
+        time.sleep(self._read_pause_s)
+        return os.read(fd, MAX_REPLY_BYTES)
 
     def _start(self, call: Callable[[], T]) -> Future[T]:
         if self._calls is None:

@@ -9,7 +9,8 @@ from drivers.simulated.duty import Duty
 from drivers.simulated.plant import Plant
 
 DEFAULT_SOC = 0.8  # leaves room to charge as well as to discharge
-STEP_S = 1.0  # how often a source may change its current, as an instrument's cut-off would
+STEP_S = 2.0  # the longest in which no source may change its current, as an instrument's cut-off would
+FAST_PERIOD_S = 2.0  # five readings to a pulse, and two days in about a minute
 MAX_STEPS = 600  # a longer catch-up takes longer steps, so that it does not hold up the event loop
 
 # Given the plant and the length of the next step in seconds, the current to pass. Positive charges.
@@ -23,6 +24,7 @@ class Bench:
         self.plant = plant
         self.sources: list[Source] = []
         self.duty: Duty | None = None
+        self.fast = False  # its clock is sped up
         self._clock = clock
         self._time: float | None = None
 
@@ -42,6 +44,10 @@ class Bench:
     @property
     def running_duty(self) -> Duty | None:
         return None if self.sources else self.duty
+
+    def period_s(self, given_s: float | None, usual_s: float) -> float:
+        """Between a driver's readings. Their number is what limits the speed."""
+        return given_s or (FAST_PERIOD_S if self.fast else usual_s)
 
     def catch_up(self, time: float | None = None) -> Plant:
         """Bring the plant to `time`, by default now. Call it before a reading and before a source changes."""

@@ -19,7 +19,10 @@ class SimulatedSettings(Schema):
     )
     soc: float = Field(default=DEFAULT_SOC, ge=0, le=1, description="Every cell's true SoC at the start")
     seed: int = Field(default=0, ge=0, description="Chooses the cells and the noise")
-    period_s: float = Field(default=1.0, ge=0.001, le=3600, description="Longest time between samples")
+    period_s: float | None = Field(
+        default=None, ge=0.001, le=3600, description="Longest time between samples; 1 s, or 2 s with a speed"
+    )
+    speed: float | None = Field(default=None, ge=1, le=1e6, description="At most this many times real time")
     ambient_c: float = Field(default=25.0, ge=-30, le=60, description="Air temperature, degC")
     sensor_offset_a: float = Field(
         default=CURRENT_OFFSET_A, ge=-10, le=10, description="What the current sensor reads too high"
@@ -40,8 +43,9 @@ class Simulated(FrontEnd):
 
     def __init__(self, settings: SimulatedSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self.period_s = settings.period_s
         self._bench = Bench.of(context)
+        self._bench.fast = (settings.speed or 1) > 1
+        self.period_s = self._bench.period_s(settings.period_s, usual_s=1.0)
         self._bench.plant = Plant(
             context.cells,
             settings.soc,

@@ -11,7 +11,7 @@ RATINGS = Ratings(current_a=1000.0, voltage_v=10_000.0, power_w=1e7)  # the cell
 
 
 class InstrumentSettings(Schema):
-    period_s: float = Field(0.5, ge=0.01, le=10, description="Seconds between polls; more delays a trip")
+    period_s: float | None = Field(None, ge=0.01, le=10, description="Between polls; 0.5 s, or 2 s at speed")
 
 
 class SimulatedInstrument(Instrument):
@@ -21,8 +21,8 @@ class SimulatedInstrument(Instrument):
 
     def __init__(self, settings: InstrumentSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self.period_s = settings.period_s
         self._bench = Bench.of(context)
+        self.period_s = self._bench.period_s(settings.period_s, usual_s=0.5)
         self._current_a = self._voltage_v = 0.0
         self._on = False
         self._bench.sources.append(self._flow)  # at once, so that the front end's own duty never starts

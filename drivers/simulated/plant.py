@@ -57,6 +57,9 @@ class Plant:
             capacity[weak], resistance[weak], self.weak_cell = WEAK_CAPACITY, WEAK_RESISTANCE, weak + 1
         self._cells = physics.Cells(physics.NOMINAL_CAPACITY_AH * capacity, resistance, ambient_c)
         self._state = physics.rested(self._cells, np.full(cells, soc, dtype=float))
+        self._voltages: Floats | None = None  # of that state, once worked out
+        # A source tries a step before it is taken, and most often takes just that one.
+        self._tried: dict[tuple[float, float], tuple[physics.State, Floats]] = {}
         self._ideal_sensors = ideal_sensors
         self._voltage_offsets = VOLTAGE_OFFSET_V * self._random.standard_normal(cells)
         self._current_offset_a = current_offset_a
@@ -87,18 +90,22 @@ class Plant:
     @property
     def voltages(self) -> Floats:
         """The true terminal voltages at the end of the last step, with its current still flowing."""
-        return physics.terminal_voltage(self._cells, self._state)
+        if self._voltages is None:
+            self._voltages = physics.terminal_voltage(self._cells, self._state)
+        return self._voltages.copy()
 
     def step(self, current_a: float, seconds: float) -> None:
         """Pass a constant current; positive charges. A step of 0 s changes the current and nothing else."""
-        self._state = self._after(current_a, seconds)
+        tried, self._tried = self._tried.get((current_a, seconds)), {}
+        self._state, self._voltages = tried or (self._after(current_a, seconds), None)
 
     def current_to_hold(self, pack_voltage: float, limit_a: float, seconds: float) -> float:
         """The current of a CC-CV source over the next step: between 0 and `limit_a`, which has its sign."""
 
         def overshoots(current_a: float) -> bool:
-            volts = physics.terminal_voltage(self._cells, self._after(current_a, seconds)).sum()
-            return bool((volts - pack_voltage) * limit_a > 0)
+            volts = physics.terminal_voltage(self._cells, state := self._after(current_a, seconds))
+            self._tried = {(current_a, seconds): (state, volts)}
+            return bool((volts.sum() - pack_voltage) * limit_a > 0)
 
         if not overshoots(limit_a):
             return limit_a

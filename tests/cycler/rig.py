@@ -8,6 +8,7 @@ import threading
 import time
 from contextlib import ExitStack, contextmanager
 
+from bms.clock import SimulatedClock
 from bms.config.loading import load_config
 from bms.cycler.session import Session
 from bms.cycler.trips import Trip
@@ -140,6 +141,11 @@ class Rig(ExitStack):
         assert self.circuit.all_off
         off_at = max(when for each in self.circuit.instruments for when, _, _ in each.switched)
         assert off_at - start < OFF_WITHIN_S + sum(stalled_s)
+
+
+def bench(folder, load="siglent-sdl1000x", supply="rigol-dp800", period_s=1, **circuit):
+    """A rig on simulated time."""
+    return Rig(folder, load, supply, SimulatedClock(), period_s, **circuit)
 
 
 def wait_for(condition):

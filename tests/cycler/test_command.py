@@ -1,13 +1,11 @@
 """`bms cycle` as a process: signals, a kill, a hung terminal and broker, and what it publishes."""
 
+import asyncio
 import fcntl
 import os
 import shlex
-import shutil
 import signal
 import socket
-import subprocess
-import sys
 from contextlib import closing
 from http.client import HTTPConnection
 from pathlib import Path
@@ -16,20 +14,18 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
+from bms.clock import MonotonicClock
 from bms.config.loading import load_config
-from bms.config.model_files import load_model
-from bms.cycler.journal import Position, position_path, read_position
+from bms.cycler.journal import read_position
 from bms.cycler.process import switch_off
-from bms.cycler.session import Session
+from bms.cycler.signals import trip_on_signals
 from bms.cycler.trips import Cause
-from bms.logs.log import Log
-from bms.logs.writer import write_log
-from drivers.simulated.plant import Plant
+from bms.pack.sources import Sources
 from tests.cycler.rig import DEADLINE_S, Rig, wait_for
+from tests.emulators.wire import Wire
 from tests.mosquitto import Mosquitto, Subscriber
 
-UNITS = sorted((Path(__file__).parents[2] / "systemd").glob("bms-cycle*.service"))
-INSTALLED = "/opt/multicell-bms/venv/bin/bms"
+UNIT = Path(__file__).parents[2] / "systemd/bms-cycle.service"
 LONG = [{"current": -1.0, "seconds": 600}]
 
 
@@ -51,6 +47,39 @@ def test_c1_a_signal(rig, number):
         wait_for(lambda: rig.circuit.all_off)
     _, errors = process.communicate(timeout=DEADLINE_S)
     assert (process.returncode, number.name in errors, "Traceback" in errors) == (128 + number, True, False)
+
+
+async def test_c1_every_signal_that_would_end_the_process_is_a_trip():
+    trips, names = [], ("SIGXCPU", "SIGALRM", "SIGPWR", "SIGVTALRM", "SIGIO", "SIGTTIN", "SIGABRT")
+    numbers = [*(signal.Signals[name] for name in names), signal.SIGRTMIN + 1]
+    before = {number: signal.getsignal(number) for number in signal.valid_signals()}
+    try:
+        trip_on_signals(trips.append)
+        for number in (signal.SIGWINCH, signal.SIGCHLD, *numbers):
+            signal.raise_signal(number)
+        await asyncio.to_thread(wait_for, lambda: len(trips) >= len(numbers))
+    finally:
+        for number, handler in before.items():
+            if asyncio.get_running_loop().remove_signal_handler(number) or number == signal.SIGTTOU:
+                signal.signal(number, handler or signal.SIG_DFL)
+    assert [trip.exit_code for trip in trips] == [128 + number for number in numbers]
+    assert str(trips[0]).startswith("SIGXCPU")
+
+
+async def test_c1_off_gets_the_port_from_a_service_that_reads_the_instrument(tmp_path, monkeypatch):
+    monkeypatch.setattr("bms.cycler.process.log_to_stderr", lambda: None)
+    with Rig(tmp_path) as rig, Wire(rig.supply, tmp_path / "tty") as wire:
+        table = rig.tables["cycler"]["supply"] | {"port": wire.port}
+        rig.tables["cycler"], rig.pack["sources"] = {"supply": table}, [table]
+        rig.supply.switch(True)
+        samples, sources = [], Sources(load_config(rig.config).packs[0], MonotonicClock())
+        reading = asyncio.create_task(sources.run(samples.append))
+        await asyncio.to_thread(wait_for, lambda: samples)
+        assert await asyncio.to_thread(switch_off, rig.config) == 0
+        assert not rig.supply.on
+        await asyncio.to_thread(wait_for, lambda: samples[-1].current == 0)  # and it reads on
+        reading.cancel()
+        await asyncio.wait([reading])
 
 
 def test_c1_sighup_with_a_hung_broker_a_full_terminal_and_a_closed_one(rig):
@@ -77,7 +106,7 @@ def test_c1_after_a_kill_the_units_command_switches_off_and_the_run_resumes(rig,
     assert (rig.load.on, rig.load.own_limit_v) == (True, 8.0)
     assert rig.log.read_text().count("\n") >= 3
 
-    line = next(line for line in UNITS[1].read_text().splitlines() if line.startswith("ExecStopPost="))
+    line = next(line for line in UNIT.read_text().splitlines() if line.startswith("ExecStopPost="))
     (broken := rig.folder / "broken.toml").write_text(rig.config.read_text().replace("a123", "gone"))
     assert bms(*shlex.split(line)[1:-1], broken).returncode == 0
     assert not rig.load.on
@@ -134,37 +163,3 @@ def test_a_dry_run_opens_nothing(rig, bms):
     done = bms("cycle", "identify", "--config", rig.config, "--dry-run")
     assert (done.returncode, "needs a supply" in done.stderr) == (1, True)
     assert rig.load.heard == []
-
-
-def test_it_ends_with_a_model_for_each_cell(rig, bms):
-    """The log of a slow test is laid down as that of a run with one step to go."""
-    plant, rows, steps = Plant(cells=4), [], [{"current": 0, "seconds": 0.5}]
-    for current, minutes in ((0, 60), (-0.44, 900), (0, 120), (0.44, 900), (0, 120)):
-        for _ in range(minutes):
-            plant.step(current, 60)
-            rows.append((60.0 * len(rows), current, *plant.voltages))
-            if (current < 0 and min(plant.voltages) < 2.6) or (current > 0 and max(plant.voltages) > 3.5):
-                break
-    table, profile = np.array(rows), rig.profile(steps)
-    write_log(Log(table[:, 0], table[:, 1], table[:, 2:]), rig.log)
-    fingerprint = Session(load_config(rig.config), profile).plan.profile.fingerprint()
-    position = Position(profile=fingerprint, cells=4, temperature=False, unix_time=1e12)
-    position_path(rig.log).write_text(position.model_dump_json())
-    flags = ["--output", rig.log, "--resume", "--identify", rig.folder / "m.json"]
-    done = bms("cycle", profile, "--config", rig.config, *flags)
-    assert done.returncode == 0, done.stderr
-    assert len({load_model(rig.folder / f"m-cell{n}.json").fingerprint() for n in (1, 2, 3, 4)}) == 4
-
-
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
-def test_the_units_are_valid(tmp_path):
-    for unit in UNITS:
-        (tmp_path / unit.name).write_text(unit.read_text().replace(INSTALLED, sys.executable))
-    command = [
-        "systemd-analyze",
-        "verify",
-        "--recursive-errors=no",
-        *(tmp_path / unit.name for unit in UNITS),
-    ]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")

@@ -3,17 +3,12 @@
 import numpy as np
 import pytest
 
-from bms.clock import SimulatedClock
 from bms.config.loading import load_config
 from bms.cycler.session import Session
 from bms.cycler.trips import Cause
 from bms.errors import LogError
-from tests.cycler.rig import LIMITS, Rig
+from tests.cycler.rig import LIMITS, Rig, bench
 from tests.emulators.wire import Fault
-
-
-def bench(tmp_path, load="siglent-sdl1000x", supply="rigol-dp800", period_s=1, **circuit):
-    return Rig(tmp_path, load, supply, SimulatedClock(), period_s, **circuit)
 
 
 def charge_ah(log):
@@ -57,8 +52,25 @@ async def test_the_weakest_cell_ends_a_discharge_even_at_the_limit_itself(tmp_pa
     assert stayed_inside(rig)
 
 
-async def test_long_leads_end_a_step_at_the_cut_off_and_do_not_trip(tmp_path):
-    with bench(tmp_path, supply=None, cells=1, soc=0.03, leads_ohm=0.05) as rig:
+async def test_a_meter_that_is_slow_to_renew_neither_trips_nor_loses_charge(tmp_path):
+    pulse = [{"current": -4.0, "seconds": 3}, {"current": 0, "seconds": 1}]
+    with bench(tmp_path, "rigol-dl3000", None, 0.5) as rig:
+        assert await rig.run([{"repeat": 12, "steps": pulse}]) is None
+    assert charge_ah(rig.rows()) == pytest.approx(-12 * 4 * 3 / 3600)
+
+
+async def test_a_load_that_stops_itself_under_a_pulse_ends_the_step_but_a_hand_ends_the_run(tmp_path):
+    rest, guard = {"current": 0, "seconds": 3}, {"seconds": 4, "until_voltage": 2.5}
+    steps = [rest, {"current": -10, **guard}, rest, {"current": -30, **guard}, rest, {"current": -2, **guard}]
+    with bench(tmp_path, "rigol-dl3000", None, 0.5, cells=1, leads_ohm=0.04) as rig:
+        rig.load.ignores = lambda _: rig.load.amperes == -2 and rig.load.switch(False)
+        assert "switched itself off" in str(await rig.run(steps))
+    assert [values["SOUR:BATT:LEV:IMM"] for _, on, values in rig.load.switched if on] == [10, 30, 2]
+
+
+@pytest.mark.parametrize("load", ["siglent-sdl1000x", "rigol-dl3000"])
+async def test_long_leads_end_a_step_at_the_cut_off_and_do_not_trip(tmp_path, load):
+    with bench(tmp_path, load, None, cells=1, soc=0.03, leads_ohm=0.05) as rig:
         assert await rig.run([{"current": -4.0, "until_voltage": 2.35}]) is None
     assert rig.rows().voltages[-1, 0] == pytest.approx(2.55, abs=0.05)
 
@@ -188,10 +200,12 @@ async def test_a_tripped_run_resumes_where_it_stopped_and_no_log_is_overwritten(
         rig.load.garbles = lambda command: "MEAS" in command and rig.clock.now() > 60
         assert (await rig.run(steps)).exit_code == Cause.INSTRUMENT
         before, rig.load.garbles = rig.log.read_text(), lambda command: False
-        with pytest.raises(LogError, match="--resume"):
-            await rig.run(steps)
-        with pytest.raises(LogError, match="other steps"):
-            await rig.run(steps[:2], resume=True)
+        for again, resume, message in ((steps, False, "--resume"), (steps[:2], True, "other steps")):
+            rig.circuit.advance()
+            rig.load.switch(True)  # as a kill would leave it
+            with pytest.raises(LogError, match=f"(?s){message}.*confirmed off"):
+                await rig.run(again, resume)
+            assert not rig.load.on
         assert rig.log.read_text() == before
         assert await rig.run(steps, resume=True) is None
         after = rig.log.read_text()

@@ -6,6 +6,7 @@ It is also the `pack` that an emulated BMS board reads, and a test may override 
 import math
 import threading
 import time
+from collections import deque
 
 from drivers.simulated.plant import Plant
 
@@ -20,6 +21,8 @@ class Circuit:
         self.instruments = []
         self.stray_a = 0.0  # through something that is no instrument
         self.seen_volts, self.seen_celsius = {}, None  # overrides: by cell index, and of the thermometer
+        self.seen_step_v, self.seen_lag_s = 0.001, 0.0  # the board's resolution, and how late it is
+        self._history = deque()
         self.both_were_on = False
         self.extremes_v = [math.inf, -math.inf]
         self._time = now()
@@ -49,8 +52,16 @@ class Circuit:
     def voltages(self):
         with self.lock:
             self.advance()
-            measured = self.plant.measured_voltages().tolist()
+            self._history.append((self._time, self.plant.measured_voltages().tolist()))
+            while self._history[0][0] < self._time - self.seen_lag_s:
+                self._history.popleft()
+            measured = [round(volts / self.seen_step_v) * self.seen_step_v for volts in self._history[0][1]]
         return [self.seen_volts.get(index, volts) for index, volts in enumerate(measured)]
+
+    def freeze(self, indices):
+        """From now, the board repeats these cells' readings."""
+        voltages = self.voltages
+        self.seen_volts = {index: voltages[index] for index in indices}
 
     @property
     def current(self):

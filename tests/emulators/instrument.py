@@ -3,7 +3,10 @@
 `complaints` collects whatever a real instrument would take badly: an unknown command, or one too soon.
 """
 
+import errno
+import os
 import time
+from types import SimpleNamespace
 from typing import ClassVar
 
 from tests.emulators.wire import Device
@@ -13,6 +16,7 @@ class Instrument(Device):
     SWITCH = ""  # the header that takes ON and OFF
     SETTINGS: ClassVar[dict] = {}  # headers that only hold a value, as found at power-on
     AFTER_SETTING_S = AFTER_QUERY_S = 0.0
+    BEFORE_READ_S = 0.0  # on USBTMC, a read that follows its query sooner than this times out
     NO_ERROR, ERROR = '0,"No error"', '-113,"Undefined header"'
 
     def __init__(self, circuit, paced=True):
@@ -20,6 +24,7 @@ class Instrument(Device):
         self.values = dict(self.SETTINGS)
         self.on, self.amperes = False, 0.0
         self.gain = 1.0  # the share of the set current that flows; 0 is a blown fuse
+        self.diode_v = 0.0  # dropped in a supply's lead
         self.heard, self.complaints, self.errors = [], [], []
         self.switched = []  # (real time, on, the values then)
         self.ignores = lambda command: False
@@ -39,6 +44,21 @@ class Instrument(Device):
     def connected(self):
         self._buffer = b""
         return b""
+
+    def usbtmc_calls(self):
+        """Stands in for `os` in the driver, since a pty does not tell the device when the host reads."""
+        written = [0.0]
+
+        def write(fd, data):
+            written[0] = time.monotonic()
+            return os.write(fd, data)
+
+        def read(fd, count):
+            if time.monotonic() - written[0] < self.BEFORE_READ_S:
+                raise OSError(errno.ETIMEDOUT, os.strerror(errno.ETIMEDOUT))
+            return os.read(fd, count)
+
+        return SimpleNamespace(**vars(os) | {"read": read, "write": write})
 
     def next_command(self):
         line, ended, rest = self._buffer.partition(b"\n")
@@ -107,12 +127,15 @@ class Instrument(Device):
 
     @property
     def terminal_v(self):
-        return self.circuit.pack_v + self.amperes * self.circuit.leads_ohm
+        return self.circuit.pack_v + self._drop_v
+
+    @property
+    def _drop_v(self):
+        return self.amperes * self.circuit.leads_ohm + self.diode_v * (self.amperes > 0)
 
     def regulate(self, volts, amperes, seconds):
         """A current, reduced as far as it takes to keep the terminals short of a voltage."""
-        drop_v = self.amperes * self.circuit.leads_ohm
-        return self.circuit.plant.current_to_hold(volts - drop_v, amperes, seconds) if amperes else 0.0
+        return self.circuit.plant.current_to_hold(volts - self._drop_v, amperes, seconds) if amperes else 0.0
 
     def flow(self, seconds):
         """The current while on; positive charges."""

@@ -8,34 +8,55 @@ from tests.emulators.instrument import Instrument
 
 
 class RigolDl3021(Instrument):
+    """Von is latched, as from the factory, so only battery mode stops it. Its meter is slow to renew."""
+
     SWITCH = "SOUR:INP:STAT"
     SETTINGS: ClassVar = {
-        "SOUR:FUNC": "RES",
-        "SOUR:FUNC:MODE": "LIST",
-        "CURR:RANG": "MIN",
+        "SOUR:FUNC:MODE": "FIX",
         "SOUR:CURR:LEV:IMM": 3.0,
         "SOUR:CURR:VON": 0.0,
         "CURR:VLIM": 155.0,  # an upper limit, which stops no discharge
+        "SOUR:BATT:RANG": "MIN",
+        "SOUR:BATT:LEV:IMM": 3.0,
+        "SOUR:BATT:VST": 0.0,
+        "SOUR:BATT:VEN": 0,
+        "SOUR:BATT:CEN": 1,  # left by an earlier test, whose charge and time are used up
+        "SOUR:BATT:TEN": 1,
     }
+    RENEWAL_S = 1.1
+    _renewal = None
 
     def execute(self, header, argument):
-        if header == "SOUR:FUNC?":
-            return {"CURR": "CC", "RES": "CR"}[self.values["SOUR:FUNC"]]
+        if self._renewal != (renewal := self.circuit.now() // self.RENEWAL_S):
+            self._renewal = renewal
+            self._meter = {"MEAS:VOLT?": self.terminal_v, "MEAS:CURR?": abs(self.amperes)}
+        if header in self._meter:
+            return self.show(self._meter[header])
         reply = super().execute(header, argument)
-        most_a = 4.0 if self.values["CURR:RANG"] == "MIN" else 40.0
-        self.values["SOUR:CURR:LEV:IMM"] = min(self.values["SOUR:CURR:LEV:IMM"], most_a)
+        most_a = 4.0 if self.values["SOUR:BATT:RANG"] == "MIN" else 40.0
+        self.values["SOUR:BATT:LEV:IMM"] = min(self.values["SOUR:BATT:LEV:IMM"], most_a)
         return reply
+
+    def show(self, value, unit=""):
+        return str(value) if isinstance(value, int) and not isinstance(value, bool) else super().show(value)
 
     def frame(self, reply):
         return reply + "\n0"  # junk follows the line
 
     def flow(self, seconds):
-        assert (self.values["SOUR:FUNC"], self.values["SOUR:FUNC:MODE"]) == ("CURR", "FIX")
-        return self.regulate(self.own_limit_v, -self.values["SOUR:CURR:LEV:IMM"], seconds)
+        values = self.values
+        if values["SOUR:FUNC:MODE"] != "BATT":
+            return -values["SOUR:CURR:LEV:IMM"]
+        amperes = -values["SOUR:BATT:LEV:IMM"]
+        at_stop = self.own_limit_v and self.regulate(self.own_limit_v, amperes, seconds) != amperes
+        if at_stop or values["SOUR:BATT:CEN"] or values["SOUR:BATT:TEN"]:
+            self.switch(False)
+        return amperes * self.on
 
     @property
     def own_limit_v(self):
-        return self.values["SOUR:CURR:VON"]
+        armed = self.values["SOUR:FUNC:MODE"] == "BATT" and self.values["SOUR:BATT:VEN"]
+        return self.values["SOUR:BATT:VST"] if armed else None
 
 
 class SiglentSdl1020x(Instrument):

@@ -44,7 +44,7 @@ class SiglentSpd3303x(Supply):
 
     VOLTS, AMPERES = "VOLT", "CURR"
     SETTINGS: ClassVar = {VOLTS: 32.0, AMPERES: 3.2}
-    AFTER_SETTING_S = 0.1
+    AFTER_SETTING_S = BEFORE_READ_S = 0.1
     NO_ERROR, ERROR = "0 No Error", "-113 Undefined header"
     channel = 1
 
@@ -60,7 +60,7 @@ class SiglentSpd3303x(Supply):
 
 
 class KoradKa3005p(Supply):
-    """Nothing ends a command or a reply."""
+    """Nothing ends a command or a reply. Near its setpoint, its voltmeter shows the setpoint."""
 
     VOLTS, AMPERES = "VSET1", "ISET1"
     SETTINGS: ClassVar = {VOLTS: 30.0, AMPERES: 5.0}
@@ -82,13 +82,24 @@ class KoradKa3005p(Supply):
             return self.switch(header == "OUT1")
         if ":" in header:
             return super().execute(*header.split(":"))
+        near = self.on and abs(self.terminal_v - self.own_limit_v) < 0.2
         return {
             "VSET1?": f"{self.values['VSET1']:05.2f}",
             "ISET1?": f"{self.values['ISET1']:.3f}K",  # with a stray sixth character
-            "VOUT1?": f"{self.terminal_v:05.2f}",
+            "VOUT1?": f"{self.own_limit_v if near else self.terminal_v:05.2f}",
             "IOUT1?": f"{self.amperes:.3f}",
             "STATUS?": chr(0x40 if self.on else 0x0A),  # a raw byte, which may be a line feed
         }[header]
+
+
+class KoradKa3005ps(KoradKa3005p):
+    """It hears nothing until a line ends. Reports differ on whether its replies have an end."""
+
+    reply_end = "\n"
+    next_command = Instrument.next_command
+
+    def frame(self, reply):
+        return reply + self.reply_end
 
 
 class EaPsb(Supply):
@@ -103,6 +114,7 @@ class EaPsb(Supply):
     }
     AFTER_SETTING_S = 0.02
     remote, alarms, _fed = False, 0, 0.0
+    decimals = 2  # it shows four digits of its rating, so a larger model has fewer
 
     def execute(self, header, argument):
         self.watch()
@@ -123,7 +135,7 @@ class EaPsb(Supply):
     def show(self, value, unit=""):
         if isinstance(value, bool):
             return "ON" if value else "OFF"
-        return value if isinstance(value, str) else f"{value:.3f} {unit}".strip()
+        return value if isinstance(value, str) else f"{value:.{self.decimals}f} {unit}".strip()
 
     def watch(self):
         silent_s = self.circuit.now() - self._fed

@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import asynccontextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -15,7 +16,7 @@ from tests.emulators import loads, supplies
 from tests.emulators.circuit import Circuit
 from tests.emulators.wire import Fault, Wire
 
-DESCRIBED = read_toml(Path(__file__).parents[3] / "examples/cycler-one-cell.toml")["cycler"]["load"][
+DESCRIBED = read_toml(Path(__file__).parents[3] / "examples/cycler-described.toml")["cycler"]["load"][
     "dialect"
 ]
 CASES = [
@@ -25,7 +26,7 @@ CASES = [
     ("ea-psb", Load, supplies.EaPsb, None),
     ("scpi", Load, loads.Bk8600, "tty"),
     ("rigol-dp800", Supply, supplies.RigolDp832, "usbtmc1"),
-    ("siglent-spd3303x", Supply, supplies.SiglentSpd3303x, None),
+    ("siglent-spd3303x", Supply, supplies.SiglentSpd3303x, "usbtmc2"),
     ("korad-ka3005p", Supply, supplies.KoradKa3005p, "tty"),
     ("ea-psb", Supply, supplies.EaPsb, "tty"),
 ]
@@ -43,7 +44,7 @@ def build(name, role, port, context=None, **settings):
 
 @asynccontextmanager
 async def connected(name, role, device, path=None, **settings):
-    with Wire(device, path) as wire:
+    with Wire(device, path) as wire, patch("drivers.instruments.usbtmc.os", device.usbtmc_calls()):
         driver = build(name, role, wire.port, **PATIENT | settings)
         await driver.open()
         try:
@@ -54,16 +55,19 @@ async def connected(name, role, device, path=None, **settings):
 
 @each_dialect
 async def test_passes_the_current_with_its_own_limit_set_first(name, role, emulator, node, tmp_path):
-    device, sign = emulator(Circuit()), 1 if role is Supply else -1
+    now = [0.0]
+    device, sign = emulator(Circuit(now=lambda: now[0])), 1 if role is Supply else -1
     async with connected(name, role, device, node and tmp_path / node) as (driver, _):
         await driver.prepare(Setpoint(1.5, LIMIT_V[role], 2.5))
         assert device.own_limit_v == LIMIT_V[role]
         assert not device.switched
         await driver.switch_on()
+        now[0] += driver.meter_lag_s
         output = await driver.measure()
         assert (output.on, output.current_a) == (True, pytest.approx(sign * 1.5))
         assert output.voltage_v == pytest.approx(device.terminal_v, abs=0.05)
         if await driver.adjust(Setpoint(2.5, LIMIT_V[role], 2.5)):
+            now[0] += driver.meter_lag_s
             assert (await driver.measure()).current_a == pytest.approx(sign * 2.5)
         else:
             assert name == "korad-kel103"
@@ -98,12 +102,43 @@ async def test_c1_a_load_whose_host_has_died_stops_at_its_cut_off(name, role, em
     async with connected(name, role, device, pause_s=0) as (driver, _):
         await driver.prepare(Setpoint(2.0, 2.6, 2.0))
         await driver.switch_on()
+        now[0] += driver.meter_lag_s
         assert (await driver.measure()).current_a == -2.0
     now[0] = 1800.0
     circuit.advance()
     assert abs(device.amperes) < 0.02
     assert circuit.extremes_v[0] > 2.5
-    assert device.on == (name in ("rigol-dl3000", "siglent-sdl1000x"))  # as the docs say
+    assert device.on == (name == "siglent-sdl1000x")  # as the docs say
+
+
+@pytest.mark.parametrize("reply_end", ["\n", ""])
+async def test_a_ka3005ps_needs_a_line_end(reply_end):
+    device = supplies.KoradKa3005ps(Circuit())
+    device.reply_end = reply_end
+    async with connected("korad-ka3005p", Supply, device, timeout_s=0.1) as (driver, _):
+        with pytest.raises(NoAnswer, match="line_end"):
+            await driver.is_on()
+    async with connected("korad-ka3005p", Supply, device, line_end="\n") as (driver, _):
+        await driver.prepare(Setpoint(1.5, 14.4, 1.5))
+        await driver.switch_on()
+        assert (await driver.measure()).current_a == 1.5
+    assert device.complaints == []
+
+
+async def test_a_read_back_is_judged_by_the_instruments_resolution():
+    large = supplies.EaPsb(Circuit(), paced=False)
+    large.decimals = 1
+    async with connected("ea-psb", Supply, large, pause_s=0) as (driver, _):
+        await driver.prepare(Setpoint(0.44, 14.56, 0.44))  # read back as 0.4 A and 14.6 V
+        large.ignores = lambda command: command == "CURR 0.550"
+        with pytest.raises(BadReply, match=r"not 0\.55"):
+            await driver.adjust(Setpoint(0.55, 14.56, 0.44))
+    fine = loads.SiglentSdl1020x(Circuit(), paced=False)
+    async with connected("siglent-sdl1000x", Load, fine) as (driver, _):
+        await driver.prepare(Setpoint(0.012, 10.0, 0.012))
+        fine.ignores = lambda command: command == ":CURR 0.004"
+        with pytest.raises(BadReply, match=r"not 0\.004"):
+            await driver.adjust(Setpoint(0.004, 10.0, 0.012))
 
 
 async def test_a_setting_changed_at_the_front_panel_is_noticed():

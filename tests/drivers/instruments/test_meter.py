@@ -8,6 +8,7 @@ from tests.drivers.contract import Contract
 from tests.emulators.circuit import Circuit
 from tests.emulators.loads import SiglentSdl1020x
 from tests.emulators.rig import WireRig, build_driver
+from tests.emulators.supplies import KoradKa3005p
 from tests.emulators.wire import Fault, Wire
 
 
@@ -46,6 +47,17 @@ def test_it_cannot_read_the_cells_of_a_pack():
         build_driver("rigol-dl3000", 4, port="tty", read="both")
 
 
+async def test_a_korad_supply_is_no_voltmeter(caplog):
+    with pytest.raises(ConfigError, match="no voltmeter"):
+        build_driver("korad-ka3005p", 1, port="tty", read="both")
+    with Wire(KoradKa3005p(Circuit(cells=1))) as wire:
+        meter = build_driver("korad-ka3005p", 1, port=wire.port, timeout_s=10)
+        await meter.open()
+        sample = await meter.read()
+        await meter.close()
+    assert (sample.cell_voltages, sample.current, "no voltmeter" in caplog.text) == ((), 0, True)
+
+
 def test_a_slow_instruments_pauses_count_in_its_period():
-    meter = build_driver("korad-ka3005p", 1, port="tty", pause_s=0.53)
+    meter = build_driver("korad-ka3005p", 4, port="tty", pause_s=0.53)
     assert meter.period_s == pytest.approx(0.5 + 2 * 0.53)

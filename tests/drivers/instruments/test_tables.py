@@ -56,6 +56,13 @@ def test_the_reply_to_another_question_is_not_off(reply):
         replies.is_on(reply, dialects.SIGLENT_SDL1000X, 1)
 
 
+@pytest.mark.parametrize(
+    ("got", "agrees"), [("0.450", True), ("0.4", True), ("4E-1", True), ("0.400", False), ("0", False)]
+)
+def test_few_digits_excuse_only_what_rounding_can(got, agrees):
+    assert replies.agrees(got, "0.444", *dialects.EA_PSB.resolution("{current}")) == agrees
+
+
 @given(st.binary(max_size=30) | st.from_regex(rb"[-+0-9.,xE ]{1,12}[VA]?", fullmatch=True))
 def test_any_bytes_give_a_value_or_a_value_error(data):
     reply = data.decode("latin-1")
@@ -66,4 +73,4 @@ def test_any_bytes_give_a_value_or_a_value_error(data):
     for dialect in (dialects.EA_PSB, dialects.SIGLENT_SPD3303X, dialects.KORAD_KA3005P):
         with suppress(ValueError):
             assert replies.is_on(reply, dialect, 1) in (True, False)
-    assert not replies.agrees(reply, "123456.789", 2)
+    assert not replies.agrees(replies.pick(reply, 2), "123456.789", 0.01, 0.1)
