@@ -1,6 +1,7 @@
 """The units, the udev rules and the scripts, against the tools that can judge them without a Pi."""
 
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 from tests.mosquitto import program
 
 ROOT = Path(__file__).parents[2]
-UNITS = ["bms.service", "bms-can@.service"]
+UNITS = ["bms.service", "bms-can@.service", "bms-cycle.service", "bms-cycle-off.service"]
 
 
 def run(*command):
@@ -53,6 +54,21 @@ def test_every_unit_runs_the_same_install_as_the_same_user():
         assert command.startswith("/opt/multicell-bms/venv/bin/bms ")
         assert "--config /etc/multicell-bms/config.toml" in command
         assert values(unit, "User") == ["bms"]
+
+
+def test_at_boot_the_service_waits_for_the_first_try_at_switching_off():
+    assert values("bms-cycle-off.service", "Before") == ["bms.service"]
+    assert values("bms-cycle-off.service", "Type") == ["oneshot"]  # any other counts as started at once
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_after_a_run_the_service_is_started_if_it_is_enabled(enabled, tmp_path):
+    off, start = values("bms-cycle.service", "ExecStopPost")
+    assert "--off" in off and [start] == values("bms-cycle-off.service", "ExecStartPost")
+    (tmp_path / "systemctl").write_text(f'#!/bin/sh\necho "$*"\nexit {int(not enabled)}\n')
+    (tmp_path / "systemctl").chmod(0o755)
+    done = run("env", f"PATH={tmp_path}", *shlex.split(start.removeprefix("-+")))
+    assert ("--no-block" in done.stdout and "start bms.service" in done.stdout) == enabled
 
 
 def test_a_can_adapter_that_refuses_restart_ms_still_comes_up():
