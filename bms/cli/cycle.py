@@ -67,7 +67,7 @@ def _identify(log: Path, output: Path, config: "Config") -> None:
     for path, own in {output: common, **dict(zip(paths, limits, strict=True))}.items():
         save_model(load_model(path.absolute()).model_copy(update={"limits": own}), path)
     print(
-        f"The limits that were written are the config's, not the log's: {common.cell_voltage_min:g} to "
+        f"\nThe models carry the config's limits, not those: {common.cell_voltage_min:g} to "
         f"{common.cell_voltage_max:g} V, {common.charge_current_max:g} A in, "
         f"{common.discharge_current_max:g} A out."
     )

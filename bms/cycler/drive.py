@@ -81,6 +81,8 @@ class Drive:
             output = await self.outputs.poll()
         if output and self.renewed:
             self.flowing_a = output.current_a
+        elif output and not output.on:
+            self.flowing_a = 0.0
         self.measured = True
         now, cells = self.clock.now(), self.interlocks.cells
         self.rows.flow(now, self.flowing_a, cells)

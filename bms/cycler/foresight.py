@@ -20,6 +20,7 @@ SWING_S = 12.0  # a whole pulse: near empty or full, the voltage goes much furth
 RESISTANCE_LIFE_S = 600.0  # it changes with SoC and temperature
 EASING_S = 1.0  # after a current is lowered, a BMS board may still report the voltage under the old one
 RECOVERY_V = 0.15  # a cell's rebound, once a load has begun to let go at its cut-off
+KNEE = 2.0  # near empty, a pulse may sag this many times as far as the one before it suggests
 REGENERATION_SHARE = 0.5  # of the room left to a nearly full cell, whose voltage also climbs within a second
 FADE_V = 0.2  # braking into a full LFP cell lifts it by half of this in a second
 TAPER, STEEP_TAPER = 0.9, 0.5  # of the current, at a reading past a held voltage and at one well past it
@@ -75,8 +76,9 @@ class Foresight:
     def cut_off_is_near(self, output: Output, cells: Cells, set_a: float, falls_short: bool) -> bool:
         """The leads drop a voltage, so a load reaches its own cut-off before the cells reach theirs."""
         terminal_v, sunk_a = output.voltage_v, -output.current_a
-        if not output.on:  # a pulse may reach the cut-off at once, so that the meter never shows it
-            terminal_v = min(terminal_v, float(cells.voltages.sum()) - self._load_ohm * set_a)
+        if not output.on:  # the cells have rebounded; a pulse may have stopped before the meter ever saw it
+            expected_v = float(cells.voltages.sum()) - KNEE * self._load_ohm * set_a
+            terminal_v = min(terminal_v, self._last_terminal_v or expected_v)
         elif self._from_rest is not None and sunk_a > set_a / 2 and cells.time <= self._counts_from + SWING_S:
             self._load_ohm = (float(self._from_rest.sum()) - terminal_v) / sunk_a
         fall_v = max((self._last_terminal_v or terminal_v) - terminal_v, 0.0)

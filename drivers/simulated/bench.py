@@ -9,7 +9,7 @@ from drivers.simulated.duty import Duty
 from drivers.simulated.plant import Plant
 
 DEFAULT_SOC = 0.8  # leaves room to charge as well as to discharge
-STEP_S = 2.0  # the longest in which no source may change its current, as an instrument's cut-off would
+STEP_S = 1.0  # how often a source may change its current, as an instrument's cut-off would
 FAST_PERIOD_S = 2.0  # five readings to a pulse, and two days in about a minute
 MAX_STEPS = 600  # a longer catch-up takes longer steps, so that it does not hold up the event loop
 
@@ -59,7 +59,7 @@ class Bench:
         if duty := self.running_duty:
             duty.play(elapsed_s)
         else:
-            steps = min(math.ceil(elapsed_s / STEP_S), MAX_STEPS)
+            steps = min(math.ceil(elapsed_s / self.period_s(None, STEP_S)), MAX_STEPS)
             for _ in range(steps):
                 seconds = elapsed_s / steps
                 self.plant.step(sum(source(self.plant, seconds) for source in self.sources), seconds)
