@@ -161,7 +161,7 @@ class Interlocks:
         now = self._clock.now()
         for name, times in zip(("cell {}", "thermometer {}", "the current"), self._expiries(), strict=True):
             if len(times) and times.min() < now:
-                advice = self._problems() or "Check the pack's sources with `bms probe`."
+                advice = " ".join(self._sources.problems) or "Check the pack's sources with `bms probe`."
                 return Trip(Cause.STALE, f"no fresh reading of {name.format(times.argmin() + 1)}. {advice}")
         return None
 

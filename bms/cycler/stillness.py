@@ -1,6 +1,7 @@
 """Trips on a cell whose reading stays the same through a charge, or a swing of current, that must move it.
 
-A steady reading is no fault at rest, nor while an instrument holds the voltage.
+A steady reading is no fault at rest, nor while an instrument holds the voltage. The pack's own check
+needs a current sensor; this one goes by the instrument.
 """
 
 import math

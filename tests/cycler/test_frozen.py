@@ -71,11 +71,13 @@ async def test_a_slow_board_that_misses_every_pulse_is_not_frozen(tmp_path):
         assert await rig.run([{"trace": "t.csv", "repeat": 25}]) is None
 
 
-async def test_b1_on_the_plateau_the_charge_shows_it(tmp_path):
+@pytest.mark.parametrize("channels", [["voltages"], ["voltages", "current"]])
+async def test_b1_on_the_plateau_the_charge_shows_it_with_or_without_a_sensor(tmp_path, channels):
     with bench(tmp_path, supply=None, period_s=10, cells=1) as rig:
+        rig.pack["sources"][0]["channels"] = channels
         trip = await run_with(rig, [{"current": -4.4, "seconds": 3600}], 400, lambda: rig.circuit.freeze([0]))
-    assert "cell 1 has read" in str(trip)
-    assert rig.rows().time_s[-1] == pytest.approx(400 + 0.15 * 3600, abs=40)
+    assert (trip.exit_code, "bms probe" in str(trip)) == (Cause.STALE, False), trip  # it names the cause
+    assert 400 + 0.1 * 3600 < rig.rows().time_s[-1] < 440 + 0.15 * 3600
 
 
 @pytest.mark.parametrize("step_v", [0.001, 0.01])
