@@ -12,7 +12,7 @@ from bms.logs.options import ReadOptions
 
 @with_log_options
 def convert(
-    file: Annotated[Path, typer.Argument(help="A cycler's or logger's export: text or xlsx, or gzipped.")],
+    file: Annotated[Path, typer.Argument(help="A cycler's or logger's export: text, xlsx, .mat or Parquet.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The CSV to write; .gz compresses it.")],
     *,
     options: ReadOptions,

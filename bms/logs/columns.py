@@ -5,10 +5,12 @@ import re
 from dataclasses import dataclass
 
 from bms.errors import LogError
-from bms.logs.labels import Label, Role, as_role, recognise, squash
+from bms.logs.devices import cell_prefix, labels_of
+from bms.logs.labels import CHARGE_UNITS, Label, Role, as_role, squash
 from bms.logs.options import ReadOptions
 
 MOST_SENSORS = 4  # temperature columns read, in case the first are not connected
+MOST_CLOCKS = 3  # read beside the time, in case one is finer
 MOST_LISTED = 30  # headings in a message
 _BDF_CURRENT = ("Current / A", "current_ampere")
 _BDF_TIME = ("Test Time / s", "test_time_second")
@@ -22,9 +24,8 @@ class Columns:
     cells: tuple[Label, ...]
     temperatures: tuple[Label, ...]  # best first
     states: tuple[Label, ...]
-    wall: Label | None  # a second clock
-    counter: Label | None
-    discharged: Label | None
+    clocks: tuple[Label, ...]  # the other columns of time, dates first
+    counters: tuple[Label, ...]  # of charge, the best of each role
     notes: tuple[str, ...]
 
     @property
@@ -33,12 +34,18 @@ class Columns:
         return self.current.text in _BDF_CURRENT and self.time.text in _BDF_TIME
 
     @property
+    def wall(self) -> Label | None:
+        """A second clock."""
+        return next((label for label in self.clocks if label.role is Role.WALL), None)
+
+    @property
     def readings(self) -> list[Label]:
         return [self.current, *filter(None, [self.voltage]), *self.cells]
 
 
 def choose_columns(headings: list[str], options: ReadOptions) -> Columns:
-    known = sorted(filter(None, map(recognise, range(len(headings)), headings)), key=lambda label: label.rank)
+    given = _find(options.voltage_columns, headings) if options.voltage_columns else []
+    known = sorted(labels_of(headings, given), key=lambda label: label.rank)
     notes: list[str] = []
 
     def having(*roles: Role) -> list[Label]:
@@ -82,6 +89,12 @@ def choose_columns(headings: list[str], options: ReadOptions) -> Columns:
         sensors = []
     else:
         sensors = named(options.temperature_column, Role.TEMPERATURE) or having(Role.TEMPERATURE)
+    dates = [label for label in having(Role.WALL) if "guess" not in label.notes]
+    clocks = [label for label in dates + having(Role.ELAPSED) if label.index not in indices]
+    counters = [
+        [label for label in having(role) if label.unit in (None, *CHARGE_UNITS)][:1]
+        for role in (Role.COUNTER, Role.CHARGED, Role.DISCHARGED)
+    ]
     return Columns(
         time,
         current,
@@ -89,11 +102,15 @@ def choose_columns(headings: list[str], options: ReadOptions) -> Columns:
         tuple(cells),
         spare(sensors[:MOST_SENSORS]),
         spare(named(options.state_column, Role.STATE) or having(Role.STATE)),
-        next(iter(spare([label for label in having(Role.WALL) if "guess" not in label.notes])), None),
-        next(iter(spare(having(Role.COUNTER))), None),
-        next(iter(spare(having(Role.DISCHARGED))), None),
+        spare([label for label in clocks if "step" not in label.notes][:MOST_CLOCKS]),
+        spare([label for best in counters for label in best]),
         tuple(notes),
     )
+
+
+def natural_order(text: str) -> tuple[str, ...]:
+    """A key that sorts 2 before 10."""
+    return tuple(part.zfill(9) if part.isdigit() else part for part in re.split(r"(\d+)", text))
 
 
 def _in_order(cells: list[Label]) -> list[Label]:
@@ -101,7 +118,7 @@ def _in_order(cells: list[Label]) -> list[Label]:
     first: dict[tuple[str, ...], Label] = {}
     for label in cells:
         if label.rank == cells[0].rank:
-            first.setdefault(tuple(part.zfill(9) for part in re.split(r"(\d+)", label.stem)), label)
+            first.setdefault(natural_order(label.stem), label)
     return [first[key] for key in sorted(first)]
 
 
@@ -118,6 +135,8 @@ def _find(wanted: str, headings: list[str]) -> list[int]:
     elif "*" in wanted:
         pattern = wanted.lower().replace("[", "[[]")
         found = [index for index, text in enumerate(headings) if fnmatch.fnmatchcase(text.lower(), pattern)]
+        # `cell*` is not meant to take in `cell_resistance_1` or `Cell Count` as well.
+        found = [index for index in found if cell_prefix(headings[index]) is not None] or found
     else:  # without its punctuation, and then without its unit
         names = [(squash(text), squash(re.split(r"[(\[/]", text)[0])) for text in headings]
         found = [index for index, spellings in enumerate(names) if wanted and squash(wanted) in spellings][:1]

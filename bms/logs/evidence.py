@@ -10,16 +10,23 @@ SAMPLE = 20_000  # values that stand for a long column, which saves sorting it
 STEP_SHARE = 0.15  # of the peak current; a smaller change may be noise
 STEP_V = 0.003  # a smaller answer to it may be noise
 TREND_V = 0.15  # over a run of steady current; more than a cell relaxes after that run's first fifth
+TURN_V = 0.4  # more than a cold cell recovers as it warms under load
 TREND_ROWS = 8
 MOST_RUNS = 200  # the longest ones are looked at
 STEADY_SHARE = 0.05  # a current that changes by less moves the voltage by far less than a trend
 IDLE_SHARE = 0.02  # of the peak current; below it, a reading may be only the sensor's offset
+REST_SHARE = 0.001  # of the peak current; what a cycler reads with its output off
+NEARLY_ALL = 0.95
 PROBED_CELLS = 6
+
+
+def sampled(values: Floats) -> Floats:
+    return values[:: 1 + len(values) // SAMPLE]
 
 
 def typical(values: Floats) -> float:
     """The median of what is not NaN; NaN if nothing is."""
-    sample = values[:: 1 + len(values) // SAMPLE]
+    sample = sampled(values)
     sample = sample[np.isfinite(sample)]
     sample = sample if len(sample) else values[np.isfinite(values)]
     return float(np.median(sample)) if len(sample) else math.nan
@@ -32,6 +39,11 @@ def peak(current: Floats) -> float:
     return float(np.quantile(sizes, 0.99, method="lower")) if len(sizes) else 0.0
 
 
+def is_unsigned(current: Floats) -> bool:
+    most = peak(current)
+    return most > 0 and int(np.count_nonzero(current < -IDLE_SHARE * most)) <= len(current) // 10_000
+
+
 def probe_voltage(voltages: Floats, pack: Floats | None) -> Floats:
     """A cell's voltage, to set against the current: the mean of a few cells that were read in most rows.
 
@@ -39,7 +51,7 @@ def probe_voltage(voltages: Floats, pack: Floats | None) -> Floats:
     """
     if voltages.shape[1] == 1:
         return voltages[:, 0]
-    counts = np.isfinite(voltages[:: 1 + len(voltages) // SAMPLE]).sum(axis=0)
+    counts = np.isfinite(sampled(voltages)).sum(axis=0)
     cells = np.flatnonzero(counts >= 0.9 * counts.max())[:PROBED_CELLS]
     mean: Floats = voltages[:, cells].mean(axis=1)
     if pack is not None and typical(pack) > 0 and np.nanmax(pack) > np.nanmin(pack):
@@ -78,6 +90,16 @@ def trends(current: Floats, voltage: Floats) -> tuple[int, int]:
         if len(rows) >= TREND_ROWS:
             # Two rows at each end must agree, so that a glitch is no trend.
             moves = way[start] * (voltage[rows[-2:]] - voltage[rows[:2]])
-            along += bool((moves > TREND_V).all())
-            against += bool((moves < -TREND_V).all())
+            turns = 2 * len(rows) > end - start and _rises_and_falls(voltage[rows])
+            along += bool(turns or (moves > TREND_V).all())
+            against += bool(turns or (moves < -TREND_V).all())
     return along, against
+
+
+def _rises_and_falls(voltage: Floats) -> bool:
+    """As where a current with no sign turns round without a rest."""
+    if len(voltage := sampled(voltage)) < 2 * TREND_ROWS:
+        return False
+    smooth = np.median(voltage[: len(voltage) // 3 * 3].reshape(-1, 3), axis=1)
+    moves = (smooth - np.fmin.accumulate(smooth), np.fmax.accumulate(smooth) - smooth)
+    return all((move > TURN_V).any() for move in moves)

@@ -13,11 +13,14 @@ from bms.arrays import Floats, Ints
 
 SPACES = " "  # as a separator, it stands for any run of blanks
 SWAP_MARKS = str.maketrans(",.", ".,")  # turns text with decimal commas into text with decimal points
+FLATTEN = str.maketrans('\t\n\r"', "    ")  # so that any text is one field between tabs
 
+_WITH_UNIT = re.compile(r"(.*\d) ?(?:([mμuk]?)(?:Ah|A|V)|°([CF]))")  # as a dashboard writes it
+_PREFIXES = {"": 1.0, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "k": 1e3}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’ ]\d{3})+(?:\.\d*)?")  # noqa: RUF001
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")  # as a spreadsheet may write it
-_DISCHARGE = re.compile(r"^d(?:_|$)|dch|dsg|dis(?!ab|con)|entlad|^ela$|放电", re.IGNORECASE)
-_CHARGE = re.compile(r"^c(?:_|$)|chg|cha(?!n|m)|chrg|^lad|充电", re.IGNORECASE)
+_DISCHARGE = re.compile(r"^d(?:[-_]|$)|dch|dsg|^dsc|dis(?!ab|con)|entlad|^ela$|放电", re.IGNORECASE)
+_CHARGE = re.compile(r"^c(?:[-_]|$)|chg|cha(?!n|m)|chrg|^lad|充电", re.IGNORECASE)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -38,10 +41,14 @@ def filled(row: list[str]) -> int:
 
 
 def number(text: str) -> float:
+    """One that is written with its unit is given in amperes, volts, ampere-hours or degrees Celsius."""
     try:
         return float(text)
     except ValueError:
         text = unicodedata.normalize("NFKC", text).strip().strip("=\"'").replace("−", "-")
+    if given := _WITH_UNIT.fullmatch(text):
+        value = number(given[1])
+        return (value - 32) * 5 / 9 if given[3] == "F" else value * _PREFIXES[given[2] or ""]
     if negative := _NEGATIVE.fullmatch(text):
         text = "-" + (negative[1] or negative[2])
     text = re.sub(r"[^-\d.]", "", text) if _GROUPED.fullmatch(text) else text.replace(",", ".")
@@ -49,6 +56,10 @@ def number(text: str) -> float:
         return float(text)
     except ValueError:
         return math.nan
+
+
+def has_unit(text: str) -> bool:
+    return bool(_WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", text)))
 
 
 def is_number(text: str) -> bool:
@@ -74,9 +85,12 @@ def distinct(texts: NDArray[np.bytes_]) -> tuple[list[bytes], Ints]:
     return list(known), np.repeat(which, np.diff(starts, append=len(texts)))
 
 
+def direction(state: str) -> int:
+    """1 if a state names charging, -1 if it names discharging, and otherwise 0."""
+    return -1 if _DISCHARGE.search(state) else int(bool(_CHARGE.search(state)))
+
+
 def directions(states: NDArray[np.bytes_]) -> Floats:
-    """1 where a state names charging, -1 where it names discharging, and otherwise 0."""
     words, which = distinct(states)
     names = [word.decode(errors="replace") for word in words]
-    signs = [-1 if _DISCHARGE.search(name) else bool(_CHARGE.search(name)) for name in names]
-    return np.array(signs, dtype=float)[which]
+    return np.array(list(map(direction, names)), dtype=float)[which]

@@ -22,6 +22,7 @@ class Role(Enum):
     TEMPERATURE = "temperature"
     STATE = "state"
     COUNTER = "charge counter"
+    CHARGED = "counter of charging"
     DISCHARGED = "discharge counter"
 
 
@@ -56,6 +57,7 @@ UNITS = {
     Role.TEMPERATURE: TEMPERATURE_UNITS,
     Role.STATE: {},
     Role.COUNTER: CHARGE_UNITS,
+    Role.CHARGED: CHARGE_UNITS,
     Role.DISCHARGED: CHARGE_UNITS,
 }
 
@@ -67,6 +69,7 @@ _TEMP = "temp(?:erature?)?"
 # The headings of each role, best first. A note in the middle says more:
 #   step: restarts at every step   day: may be a time of day   unit: counts only with its unit
 #   ambient: not on the cell       guess: only when nothing better is there, and then it is reported
+#   marked: a minus sign marks a cell that is being balanced
 _LABELS = (
     (Role.ELAPSED, "", "(?:test|total|cumulative|run|elapsed|prog|program|experiment)(?:time|duration)"),
     (Role.ELAPSED, "", "totaltesttime|(?:time)?elapsed|programm(?:dauer|zeit)|gesamtzeit|总时间|测试时间"),
@@ -83,23 +86,27 @@ _LABELS = (
     (Role.CURRENT, "", f"{_OF}(?:current|curr?|strom|stromstärke|courant|corriente|电流)(?:measured)?"),
     (Role.CURRENT, "", f"{_OF}i(?:batt?|cell|pack|meas)?"),
     (Role.CURRENT, "unit", f"{_OF}"),
+    (Role.CURRENT, "", f"{_OF}(?:amperage(?:current)?|(?:avg|average|mean)(?:amps|current))"),
     (Role.CURRENT, "guess", rf"{_NOT_A_READING}.*current\d*"),
     (Role.CELL, "", rf"{_MODULE}(?:cell|zelle)(?:voltages?|volts?|v)?[a-h]?\d+(?:voltage)?"),
     (Role.CELL, "", r"(?:[uv]cell|voltagecell|cv|vc|单体电压|(?:aux)?(?:voltage|volt)a?|auxv|[uv])\d+"),
     (Role.CELL, "unit", r"c\d+"),
+    (Role.CELL, "marked", r"cp\d+"),
     (Role.VOLTAGE, "", f"{_OF}(?:voltage|potential|spannung|tension|voltaje|电压)(?:measured)?|ecell"),
     (Role.VOLTAGE, "", f"eweece|vol|{_OF}[uv](?:batt?|cell|pack|meas)?"),
     (Role.VOLTAGE, "unit", f"ewe|e|{_OF}"),
     (Role.VOLTAGE, "guess", f"{_NOT_A_READING}.*voltage"),
     (Role.TEMPERATURE, "", rf"(?:(?:cell)?surface|skin|cell|battery|batt?|pack){_TEMP}t?\d*"),
-    (Role.TEMPERATURE, "", rf"(?:aux|log)?{_TEMP}(?:[at]?\d+|measured|cell|battery)?|温度"),
-    (Role.TEMPERATURE, "unit", r"(?:aux(?:chtu\d+)?)?t\d*|t(?:cell|batt?|surf)|ntc\d*|aux\d+"),
+    (Role.TEMPERATURE, "", rf"(?:aux|log)?{_TEMP}(?:(?:[at]|sensor)?\d+|measured|cell|battery)?|温度"),
+    (Role.TEMPERATURE, "unit", r"(?:aux(?:chtu\d+)?|pack)?t\d*|t(?:cell|batt?|surf)|ntc\d*|aux\d+"),
     (Role.TEMPERATURE, "", rf"(?:bms)?(?:probe|cell){_TEMP}max|max(?:cell)?{_TEMP}"),
     (Role.TEMPERATURE, "ambient", f"(?:ambient|amb|chamber|environment|env|ev){_TEMP}|t(?:env|amb)"),
     (Role.STATE, "", "state|status|md|mode|command|step(?:type|name|mode)|direction|zustand|状态|工步类型"),
     (Role.COUNTER, "unit", "net(?:capacity|charge)|qqo|ahaccu|ahakku|ah"),
     (Role.COUNTER, "unit", "(?:cumulative|step)?(?:capacity|cap)|amphours|容量|"),
-    (Role.DISCHARGED, "unit", "(?:discharge|discharging|dchg)(?:capacity|cap)|qdischarge|ahdch"),
+    (Role.CHARGED, "", "(?:charge|charging|chg)(?:capacity|cap)|qcharge|ahch|chgah|ahrin|amphourscharge"),
+    (Role.DISCHARGED, "", "(?:discharge|discharging|dchg)(?:capacity|cap)|qdischarge|ahdch|disah|ahrout"),
+    (Role.DISCHARGED, "", "amphoursdischarge"),
 )  # fmt: skip
 
 

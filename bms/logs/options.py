@@ -31,10 +31,10 @@ class ReadOptions(Schema):
     voltage_unit: Literal["uV", "mV", "V"] | None = Field(
         None, description="The unit of voltage, whatever the label says."
     )
-    positive_current: Literal["charge", "discharge"] | None = Field(
-        None, description="What a positive current means in the log."
+    positive_current: Literal["charge", "discharge", "either"] | None = Field(
+        None, description="What a positive current means in the log; with 'either', the voltage tells."
     )
     date_order: Literal["day-first", "month-first"] | None = Field(
         None, description="How to read a date such as 01/02/2025."
     )
-    sheet: str | None = Field(None, description="The name of the workbook's sheet to read.")
+    sheet: str | None = Field(None, description="The sheet or MATLAB variable to read; 'run*' joins several.")

@@ -9,15 +9,16 @@ import numpy as np
 
 from bms.arrays import Floats
 from bms.errors import LogError
-from bms.logs import readings, sign, units
+from bms.logs import counter, glitches, readings, span, units
 from bms.logs.clocks import read_clocks
 from bms.logs.columns import Columns
-from bms.logs.evidence import probe_voltage
+from bms.logs.evidence import is_unsigned, probe_voltage
 from bms.logs.files import read_table
-from bms.logs.labels import CURRENT_UNITS, TIME_UNITS, Label
+from bms.logs.labels import CURRENT_UNITS, TIME_UNITS, Role
 from bms.logs.layout import Layout
 from bms.logs.log import Log
 from bms.logs.options import ReadOptions
+from bms.logs.sign import signed_current
 from bms.logs.table import Table
 from bms.logs.timeline import mend_time
 
@@ -43,22 +44,31 @@ def _interpret(name: str, layout: Layout, table: Table, options: ReadOptions, no
     clocks = read_clocks(table, layout, options, notes)
     per_step = "step" in columns.time.notes
     fingerprint = np.nan_to_num(table.values[columns.readings[-1].index])
-    time = mend_time(table, clocks.time_s, clocks.wall_s, per_step, fingerprint, notes)
+    time, wall = mend_time(table, clocks.time_s, clocks.wall_s, per_step, fingerprint, notes)
     time = np.round(time - time[0], 6) if clocks.dated else time
+    for label in columns.readings:
+        glitches.clear_marks(table.values[label.index])
     voltages = readings.cell_voltages(table, columns, options, notes)
     voltage = probe_voltage(voltages, table.values.get(columns.voltage.index) if columns.voltage else None)
     current = table.values.pop(columns.current.index)
     current *= units.scale_of(columns.current, options.current_unit, "--current-unit")
-    readings.fill_current(table, current, notes)
+    glitches.mend_current(table, current, voltage, notes)
     time, current = _checked_units(table, columns, options, time, current, voltage, clocks.certain, notes)
-    current = _signed(table, layout, options, time, current, voltage, notes)
-    readings.mark_gaps(table, time, current, columns.bdf, notes)
+    counters = counter.read_counters(table, columns, time, current)
+    current = signed_current(table, layout, options.positive_current, time, current, voltage, counters, notes)
+    if wall is not None:
+        time = span.with_pauses(table, time, wall, current, notes)
+    count, throughout = counter.count_of(counters, time, current), columns.bdf or layout.held
+    if count:
+        counter.start_steps(table, time, current, count, notes)
+    readings.mark_gaps(table, time, current, throughout, counter.confirmed(time, current, count), notes)
+    if count:
+        counter.compare(table, time, current, count, notes)
+    elif not throughout:
+        counter.doubt_steps(table, time, current, notes)
+    span.check_span(table, columns.time, time, current, voltage, notes)
     temperature, ambient = readings.temperature(table, columns, notes)
     return Log(time, current, voltages, temperature, name, tuple(notes), ambient)
-
-
-def _counted_ah(table: Table, counter: Label) -> Floats:
-    return table.values[counter.index] * units.scale_of(counter, None, "")
 
 
 def _checked_units(
@@ -73,19 +83,24 @@ def _checked_units(
 ) -> tuple[Floats, Floats]:
     time_open, current_open = not time_certain, not options.current_unit
     slow = time_open and columns.time.unit in (None, "s") and units.looks_like_ms(time, current, voltage)
-    counter = columns.counter or columns.discharged
-    counted = current if columns.counter or sign.is_unsigned(current) else np.minimum(current, 0)
-    ratio = counter and units.counter_ratio(time, counted, _counted_ah(table, counter))
+    witness = next(
+        (label for label in columns.counters if label.unit and label.role is not Role.CHARGED), None
+    )
+    ratio = None
+    if witness:
+        counted = current if witness.role is Role.COUNTER or is_unsigned(current) else np.minimum(current, 0)
+        counted_ah = table.values[witness.index] * units.scale_of(witness, None, "")
+        ratio = units.counter_ratio(time, counted, counted_ah)
     if ratio and not (options.time_unit and options.current_unit):
         time_unit, current_unit = units.settle_by_counter(
             ratio, columns.time, columns.current, time_open, current_open, slow
         )
         if time_unit:
             time = time * (TIME_UNITS[time_unit][1] / units.scale_of(columns.time, None, ""))
-            notes.append(f"{columns.time} is in {time_unit}, as {counter} shows, and was read so.")
+            notes.append(f"{columns.time} is in {time_unit}, as {witness} shows, and was read so.")
         if current_unit:
             current = current * CURRENT_UNITS[current_unit][1]
-            notes.append(f"{columns.current} is in {current_unit}, as {counter} shows, and was read so.")
+            notes.append(f"{columns.current} is in {current_unit}, as {witness} shows, and was read so.")
         if time_unit or current_unit or 0.5 < ratio < 2:
             return time, current
     if slow:
@@ -101,27 +116,3 @@ def _checked_units(
         if not columns.current.unit:
             notes.append(f"{columns.current} has no unit and was read as A; --current-unit sets another.")
     return time, current
-
-
-def _signed(
-    table: Table,
-    layout: Layout,
-    options: ReadOptions,
-    time: Floats,
-    current: Floats,
-    voltage: Floats,
-    notes: list[str],
-) -> Floats:
-    columns, signed, unsigned = layout.columns, None, sign.is_unsigned(current)
-    if layout.state and (unsigned or not options.positive_current):
-        signed = sign.by_state(current, table.values[layout.state.index], str(layout.state), notes)
-    if options.positive_current:
-        given = current if options.positive_current == "charge" else 0.0 - current
-        return given if signed is None else signed
-    if signed is None and unsigned:
-        for counter, way in ((columns.discharged, 1), (columns.counter, -1)):
-            if counter and signed is None:
-                signed = sign.by_counter(
-                    time, current, way * _counted_ah(table, counter), str(counter), notes
-                )
-    return sign.by_voltage(current if signed is None else signed, voltage, columns, signed is not None, notes)

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
-from bms.arrays import Floats
+from bms.arrays import Bools, Floats
 from bms.errors import LogError
 from bms.logs.columns import Columns
-from bms.logs.evidence import peak, typical
+from bms.logs.evidence import REST_SHARE, peak, typical
+from bms.logs.glitches import STEADY_SHARE
 from bms.logs.labels import TEMPERATURE_UNITS, Label
 from bms.logs.options import ReadOptions
 from bms.logs.table import Table, at_lines
@@ -16,16 +17,18 @@ from bms.logs.units import scale_of
 CELL_V = 5.5  # no cell's usual voltage is higher
 CELL_MV = (1000, 5500)  # too high for a pack's volts, and right for a cell's millivolts
 ABSURD_FACTOR = 2.0  # times the usual voltage, or a cell's highest; such as an error code of 65535 mV
-ABSURD_A = 1e9  # instruments report an overload as 9.9e37
 SENSOR_RANGE_C = (-60, 200)  # an open or shorted sensor reads outside it
-STEADY_SHARE = 0.02  # two currents that differ by less are the same
-REST_SHARE = 0.001  # of the peak current; what a cycler reads with its output off
 GAP_S, GAP_FACTOR = 300.0, 20  # a gap is at least this long, and this many times the spacing around it
 
 
 def cell_voltages(table: Table, columns: Columns, options: ReadOptions, notes: list[str]) -> Floats:
     """(rows, cells), from the cells' own columns if there are any, and otherwise from the one voltage."""
     cells, whole = list(columns.cells), columns.voltage
+    marked = [table.values[label.index] for label in cells if "marked" in label.notes]
+    if any((values < 0).any() for values in marked):
+        notes.append("A minus sign on a cell's voltage marks balancing, and was dropped.")
+        for values in marked:
+            np.abs(values, out=values)
     if not (options.voltage_columns or columns.bdf):
         while cells and not (np.abs(table.values[cells[-1].index]) > 0).any():
             cells.pop()
@@ -93,36 +96,23 @@ def temperature(table: Table, columns: Columns, notes: list[str]) -> tuple[Float
     return None, False
 
 
-def fill_current(table: Table, current: Floats, notes: list[str]) -> None:
-    """Fill in a single dropped reading between two that agree. Others stay unknown."""
-    missing = np.flatnonzero(~(np.abs(current) < ABSURD_A))
-    current[missing] = np.nan
-    before, after = current[np.maximum(missing - 1, 0)], current[np.minimum(missing + 1, len(current) - 1)]
-    same = np.abs(after - before) <= STEADY_SHARE * np.abs(after)
-    if same.any():
-        current[missing[same]] = (before + after)[same] / 2
-        where = at_lines("row", table.lines[missing[same]])
-        notes.append(f"The current is missing in {where}; it was taken from the equal rows on both sides.")
-    if not same.all():
-        notes.append(
-            f"The current is missing in {at_lines('row', table.lines[missing[~same]])}; it is left unknown."
-        )
-
-
-def mark_gaps(table: Table, time_s: Floats, current: Floats, bdf: bool, notes: list[str]) -> None:
+def mark_gaps(
+    table: Table, time_s: Floats, current: Floats, throughout: bool, sure: Bools, notes: list[str]
+) -> None:
     """A row's current is not that of the hours before it in which the logger was off.
 
-    In our own format it is so by definition, and where it is the same on both sides it probably is.
+    With `throughout` it is so by the format's definition, and in the rows that are `sure` by a counter. Where
+    it is the same on both sides it probably is.
     """
     steps = np.diff(time_s)
     rows = np.flatnonzero(steps > GAP_S)
     around = steps[np.clip(rows[:, None] + np.arange(-5, 6), 0, len(steps) - 1)]
     rows = rows[steps[rows] > GAP_FACTOR * np.median(around, axis=1)] + 1
-    if not len(rows):
+    if not len(rows := rows[~sure[rows]]):
         return
     before, after = current[rows - 1], current[rows]
-    busy = np.fmax(np.abs(after), 0 if bdf else np.abs(before)) > STEADY_SHARE * peak(current)
-    unknown = (np.abs(after - before) > STEADY_SHARE * np.abs(after)) & (not bdf)
+    busy = np.fmax(np.abs(after), 0 if throughout else np.abs(before)) > STEADY_SHARE * peak(current)
+    unknown = (np.abs(after - before) > STEADY_SHARE * np.abs(after)) & (not throughout)
     unknown &= np.abs(after) > REST_SHARE * peak(current)  # a cycler may log a whole rest as one row
     for gaps, outcome in (
         (rows[unknown], "the current during each is left unknown"),

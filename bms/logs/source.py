@@ -6,15 +6,15 @@ import io
 import os
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from bms.errors import LogError
 from bms.files.text import marked_encoding
+from bms.logs.limits import MAX_LINES, check_size
 
-MAX_BYTES = 2_000_000_000  # of text, after expansion
-MAX_LINES = 40_000_000  # more than a year at 1 Hz
 MAX_LINE_CHARACTERS = 1 << 20  # Novonix writes a whole protocol on one line, of some tens of kB
 BLOCK_BYTES = 1 << 20  # large enough to hide Python's overhead, small enough to stay in the cache
-GZIP_MARK, ZIP_MARK = b"\x1f\x8b", b"PK\x03\x04"
+GZIP_MARK, ZIP_MARK, MATLAB_MARK, PARQUET_MARK = b"\x1f\x8b", b"PK\x03\x04", b"MATLAB ", b"PAR1"
 MOST_GZIP_EXPANSION = 1032  # a property of the deflate format
 FORECAST_AFTER_BYTES = 100_000_000  # by then a gzip file has shown how much it expands
 FORECAST_MARGIN = 1.05  # for the rate to change
@@ -25,30 +25,46 @@ _BINARY_FILES = (
     (b"NEWARE", EXPORT_NEWARE),
     (b"\x00\x01\x00\x00Standard ", "an Arbin database (.res). Export it as CSV or xlsx from MITS Pro"),
     (b"\xd0\xcf\x11\xe0", "an old or password-protected Excel file. Save it as plain xlsx or CSV"),
-    (b"MATLAB ", "a MATLAB file. Export it as CSV, with writetable"),
-    (b"PAR1", "a Parquet file. Export it as CSV"),
+    (MATLAB_MARK, "a gzipped MATLAB file. Unpack it"),
+    (PARQUET_MARK, "a gzipped Parquet file. Unpack it"),
     (b"\x89HDF", "an HDF5 file. Export it as CSV"),
     (b"SQLite format", "a database. Export its table as CSV"),
 )
 
 
-def check_size(size_bytes: int, lines: int = 0) -> None:
-    if size_bytes > MAX_BYTES or lines > MAX_LINES:
-        raise LogError(
-            f"holds more than the limit of {MAX_BYTES / 1e9:g} GB or {MAX_LINES:,} lines of text. "
-            "Split it, or export fewer rows or columns."
-        )
+@contextmanager
+def explained(message: str) -> Iterator[None]:
+    """The libraries that read binary files let through whatever their parts raise."""
+    try:
+        yield
+    except (LogError, MemoryError):
+        raise
+    except Exception as cause:
+        raise LogError(message) from cause
+
+
+def count_lines(file: io.BufferedReader) -> int:
+    """The lines of a file that may be past a limit, and otherwise 0. Counting is far quicker than parsing.
+
+    The size in gzip's trailer cannot be trusted.
+    """
+    size = os.fstat(file.fileno()).st_size
+    check_size(size)
+    if size * (MOST_GZIP_EXPANSION if file.peek(2).startswith(GZIP_MARK) else 1) <= MAX_LINES:
+        return 0
+    lines = expanded = 0
+    for data in _bytes(file, []):
+        lines, expanded = lines + (data.count(b"\n") or data.count(b"\r")), expanded + len(data)
+        forecast = expanded * size / file.tell() if expanded > FORECAST_AFTER_BYTES else 0
+        check_size(int(forecast / FORECAST_MARGIN), lines)
+    file.seek(0)
+    return lines
 
 
 def text_blocks(file: io.BufferedReader, notes: list[str]) -> Iterator[str]:
     """Whole lines, each ending in `\\n`, except that the file's last line may have no end."""
-    size = os.fstat(file.fileno()).st_size
-    check_size(size)
-    gzipped = file.peek(2).startswith(GZIP_MARK)
-    if gzipped and size * MOST_GZIP_EXPANSION > MAX_LINES:
-        _check_expansion(file, size)
     decoder, rest = None, ""
-    for data in _bytes(gzip.GzipFile(fileobj=file) if gzipped else file, notes):
+    for data in _bytes(file, notes):
         if decoder is None:
             characters = codecs.getincrementaldecoder(_encoding(data))("replace")
             decoder = io.IncrementalNewlineDecoder(characters, translate=True)
@@ -65,18 +81,9 @@ def text_blocks(file: io.BufferedReader, notes: list[str]) -> Iterator[str]:
         yield rest
 
 
-def _check_expansion(file: io.BufferedReader, size: int) -> None:
-    """Measure before parsing, which is many times slower. The size in gzip's trailer cannot be trusted."""
-    lines = expanded = 0
-    for data in _bytes(gzip.GzipFile(fileobj=file), []):
-        lines, expanded = lines + data.count(b"\n"), expanded + len(data)
-        forecast = expanded * size / file.tell() if expanded > FORECAST_AFTER_BYTES else 0
-        check_size(int(forecast / FORECAST_MARGIN), lines)
-    file.seek(0)
-
-
-def _bytes(stream: io.BufferedIOBase, notes: list[str]) -> Iterator[bytes]:
+def _bytes(file: io.BufferedReader, notes: list[str]) -> Iterator[bytes]:
     """Blocks of about `BLOCK_BYTES`, gathered from small reads so that a cut gzip file loses none of them."""
+    stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(GZIP_MARK) else file
     parts: list[bytes] = []
     size = given = 0
     try:

@@ -29,12 +29,15 @@ _DATES = (
     rf"(?:[a-z]+[.,]? )?(?P<name>{_NAME})[., ]+(?P<day>00?)[., ]+(?P<year>0000)",
 )
 _FRACTION = r"(?:(?:[.,]|:(?=000))(?P<fraction>0*))?"
-_ZONE = r"(?:z|utc|gmt)?(?:(?P<side>[-+])(?P<zone_h>00):?(?P<zone_min>00)?)?"
+# A zone's name does not tell its offset, but that matters only where it changes: to or from summer time.
+_ZONE_NAME = r"z|utc|msk|mez|(?P<summer>[a-z]{1,3}dt|[cemw]est|bst|mesz)|[a-z]{1,4}t"
+_ZONE = rf"(?:{_ZONE_NAME})? ?(?:(?P<side>[-+])(?P<zone_h>00):?(?P<zone_min>00)?)?"
 _TIME_OF_DAY = rf"(?P<h>00?):(?P<min>00)(?::(?P<s>00?){_FRACTION})? *(?P<half>[ap]m)? *{_ZONE}"
 _FORMS = [
     re.compile(rf"""[\s="']*(?:{form})[\s"]*""")
     for form in (
         *(rf"{date}(?:[ t_.,-]+{_TIME_OF_DAY})?" for date in _DATES),
+        rf"(?:[a-z]+ )?(?P<name>{_NAME}) +(?P<day>00?) {_TIME_OF_DAY} ?(?P<year>0000)",  # Java's, C's
         rf"(?:(?P<days>0+)(?: ?d(?:ays?)?[.,]? *|[-.,: ]))??(?P<h>0+):(?P<min>00?):(?P<s>00?){_FRACTION}",
         rf"(?P<min>0+):(?P<s>00){_FRACTION}",
         _TIME_OF_DAY,
@@ -79,9 +82,11 @@ def _evaluate(form: re.Match[str], digits: NDArray[np.uint8]) -> tuple[Floats, F
     for name in _SECONDS_IN.keys() & found.keys():
         seconds += value(name) * _SECONDS_IN[name]
     if "half" in found:
-        seconds += DAY_S / 2 * ((found["half"] == "pm") - 1.0 * (value("h") == 12))
+        seconds += DAY_S / 2 * ((found["half"] == "pm") - 1.0 * (value("h") >= 12))
     if "side" in found:
         seconds -= int(found["side"] + "1") * (3600 * value("zone_h") + 60 * value("zone_min"))
+    elif "summer" in found:
+        seconds -= 3600
     if "year" not in found:
         return seconds, np.full(len(digits), np.nan)
     year = value("year") + (2000 if len(found["year"]) == 2 else 0)

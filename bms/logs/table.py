@@ -1,7 +1,7 @@
 """Reads the chosen columns of a table as numbers, and counts what it leaves out."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,10 @@ from bms.logs.fields import SWAP_MARKS, directions, filled, is_number, number, s
 from bms.logs.grid import Grid
 from bms.logs.labels import squash
 from bms.logs.layout import Layout
+from bms.logs.limits import check_size, check_table
 from bms.logs.options import ReadOptions
-from bms.logs.source import check_size
 from bms.logs.stamps import parse_stamps
 
-MAX_READINGS = 250_000_000  # 2 GB in memory
 MOST_SKIPPED = 1000  # lines; when more are skipped, and more than are read, the layout must be wrong
 TAIL_LINES = 30  # compared with the last line, to tell whether that was cut short
 
@@ -27,6 +26,7 @@ TAIL_LINES = 30  # compared with the last line, to tell whether that was cut sho
 class Table:
     lines: NDArray[np.int32]  # each row's line in the file
     values: dict[int, Floats]  # by column; a column of stamps is (rows, 2), as from `parse_stamps`
+    sheets: list[str] = field(default_factory=list)  # those that were joined without the user's word
 
     def keep(self, rows: Any) -> None:
         self.lines = self.lines[rows]
@@ -43,11 +43,11 @@ def at_lines(what: str, lines: Any, count: int | None = None) -> str:
 class TableReader:
     """Gathers the rows of one table, which may go on over several sheets."""
 
-    def __init__(self, layout: Layout, notes: list[str]) -> None:
+    def __init__(self, layout: Layout, notes: list[str], expected_rows: int = 0) -> None:
         self._layout, self._notes = layout, notes
         columns = layout.columns
         self._needed = [label.index for label in (columns.time, *columns.readings)]
-        extras = (*columns.temperatures, columns.wall, columns.counter, columns.discharged, layout.state)
+        extras = (*columns.temperatures, *columns.clocks, *columns.counters, layout.state)
         used = self._needed + [label.index for label in extras if label]
         self._separator = (
             layout.separator.translate(SWAP_MARKS) if layout.decimal_commas else layout.separator
@@ -55,6 +55,7 @@ class TableReader:
         self._parts: dict[int, list[Floats]] = {index: [] for index in used}
         self._lines: list[NDArray[np.int32]] = []
         self._rows = self._skipped = self._first_skipped = 0
+        check_table(expected_rows, len(self._parts))
 
     def read(self, blocks: Iterable[str], line: int) -> None:
         """Add these blocks, of which the first begins at this line of the file."""
@@ -67,9 +68,8 @@ class TableReader:
             if text:
                 line += self._read_block(text if text.endswith("\n") else text + "\n", line)
                 before = text
-            check_size(0, line)
-            if self._rows * len(self._parts) > MAX_READINGS:
-                raise LogError(f"holds more than the limit of {MAX_READINGS:,} readings. Split it.")
+            check_size(lines=line - 1)
+            check_table(self._rows, len(self._parts))
 
     def finish(self) -> Table:
         if not self._rows:
@@ -118,8 +118,8 @@ class TableReader:
         lines, width, changed = text.split("\n"), self._layout.width, False
         for index in uneven.tolist():
             if lines[index] and self._fits(row := split(lines[index], self._separator)):
-                fields = (field.replace('"', "") for field in (row + [""] * width)[:width])
-                lines[index], changed = self._separator.join(f'"{field}"' for field in fields), True
+                fields = (part.replace('"', "") for part in (row + [""] * width)[:width])
+                lines[index], changed = self._separator.join(f'"{part}"' for part in fields), True
         return "\n".join(lines) if changed else None
 
     def _skip(self, text: str, line: int) -> None:

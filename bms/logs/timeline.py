@@ -14,14 +14,17 @@ MOST_STRAYS = 0.2  # as a share of the rows; beyond it, the column is no clock
 
 def mend_time(
     table: Table, time: Floats, wall: Floats | None, per_step: bool, readings: Floats, notes: list[str]
-) -> Floats:
-    """Time that never decreases, for the rows that this leaves in the table.
+) -> tuple[Floats, Floats | None]:
+    """Time that never decreases, and the second clock, for the rows that this leaves in the table.
 
     `wall` is a second clock, if there is one. `readings` tells a repeated row from a new one.
     """
     clock, seams = time if wall is None else wall, np.flatnonzero(np.diff(table.lines) <= 0)
-    if (clock[seams + 1] < clock[seams]).any() and not (per_step and wall is None):
-        raise LogError("has several sheets that do not follow each other in time. Choose one with --sheet.")
+    if table.sheets and (clock[seams + 1] < clock[seams]).any() and not (per_step and wall is None):
+        raise LogError(
+            f"has sheets that do not follow each other in time: {', '.join(map(repr, table.sheets[:20]))}. "
+            "Choose one with --sheet; a pattern with * joins several."
+        )
     rows = np.arange(len(time))
     if not (known := np.isfinite(time)).all():
         if not known.any():
@@ -30,7 +33,7 @@ def mend_time(
         rows = rows[known]
     steps = np.diff(time[rows])
     if len(rows) == len(time) and not (steps < 0).any():
-        return time
+        return time, wall
     if np.count_nonzero(steps < 0) > 1 + 9 * np.count_nonzero(steps > 0):
         notes.append("The rows run from newest to oldest, and were turned round.")
         rows = rows[::-1]
@@ -41,7 +44,8 @@ def mend_time(
         notes.append(f"Dropped {where}, repeated or out of time order.")
         rows = rows[~strays]
     table.keep(rows)
-    return _joined(table, time[rows], None if wall is None else wall[rows], per_step, notes)
+    wall = None if wall is None else wall[rows]
+    return _joined(table, time[rows], wall, per_step, notes), wall
 
 
 def _repeats(time: Floats, strays: Bools) -> bool:

@@ -13,6 +13,7 @@ from bms.logs.timeline import resolution
 
 UNIX_RANGE_S = (6e8, 4e9)  # the years 1989 to 2096
 SPREADSHEET_RANGE_D = (30_000, 70_000)  # 1982 to 2091, as a spreadsheet counts days
+MATLAB_RANGE_D = (724_000, 764_000)  # the same years, as MATLAB counts days
 TOLERANCE = 1.3  # a ratio within this factor of a unit's size is that unit; units lie 24 times apart or more
 # Resistance times capacity is 0.02 to 0.5 ohm Ah for a cell of any size; 1000 times that with ms read as s.
 USUAL_OHM_AH, ABSURD_OHM_AH = 0.5, 8.0
@@ -34,8 +35,12 @@ def scale_of(label: Label, given: str | None, flag: str) -> float:
 def epoch_scale(label: Label, values: Floats) -> float | None:
     """The unit in seconds of numbers that count from a calendar's origin; None for other numbers."""
     usual = typical(values)
-    if "dat" in label.stem and SPREADSHEET_RANGE_D[0] < usual < SPREADSHEET_RANGE_D[1]:
-        return TIME_UNITS["d"][1]
+    if any(low < usual < high for low, high in (SPREADSHEET_RANGE_D, MATLAB_RANGE_D)):
+        # As seconds, days have steps that are tiny and no round number of milliseconds.
+        step_ms = 1000 * typical(np.diff(values))
+        uneven = 0 < abs(step_ms) < 50 and not 0.999 < abs(step_ms) / max(round(abs(step_ms)), 1) < 1.001
+        if "dat" in label.stem or (uneven and not label.unit and np.ptp(values[values > 0]) < 10_000):
+            return TIME_UNITS["d"][1]
     scales = [1.0] if label.unit in (None, "s") else []
     if label.unit is None or usual > 1e11:  # as a duration in s or ms, that would be years
         scales += [1e-3, 1e-6, 1e-7, 1e-9]
@@ -61,14 +66,23 @@ def tick_by_clock(ticks: Floats, wall: Floats) -> float | None:
     return float(np.median(passed[counted > 0] / counted[counted > 0])) if counted.any() else None
 
 
-def counter_ratio(time_s: Floats, current_a: Floats, counter_ah: Floats) -> float | None:
-    """The charge by the file's own counter over the charge by its current, if it counts in most rows."""
+def counter_ratio(
+    time_s: Floats, current_a: Floats, counter_ah: Floats, partial: bool = False
+) -> float | None:
+    """The charge by the file's own counter over the charge by its current, if it counts in most rows.
+
+    A `partial` one may count in fewer, such as those that discharge.
+    """
     rows = np.arange(1, len(time_s), 1 + len(time_s) // 20_000)
     summed = np.abs(current_a[rows]) * (time_s[rows] - time_s[rows - 1]) / 3600
     counted = np.abs(counter_ah[rows] - counter_ah[rows - 1])
     flowing = (summed > 0) & (np.abs(current_a[rows]) > 0.1 * peak(current_a))
     both = flowing & (counted > 0)
-    return typical(counted[both] / summed[both]) if both.sum() >= max(5, flowing.sum() / 2) else None
+    return (
+        typical(counted[both] / summed[both])
+        if both.sum() >= max(5, 0 if partial else flowing.sum() / 2)
+        else None
+    )
 
 
 def looks_like_ms(time_s: Floats, current_a: Floats, voltage: Floats) -> bool:
@@ -105,6 +119,7 @@ def settle_by_counter(
     if current_unit and not current.unit and (time.unit or not time_unit):
         return None, current_unit
     if time_unit or current_unit:
+        time_unit = None if current_unit and ratio < 1 else time_unit  # or else time would look slow
         flags = [f"--time-unit {time_unit}"] * bool(time_unit)
         flags += [f"--current-unit {current_unit}"] * bool(current_unit)
         raise LogError(

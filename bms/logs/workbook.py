@@ -9,13 +9,15 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from bms.errors import LogError
-from bms.logs.source import BLOCK_BYTES, EXPORT_NEWARE, check_size
+from bms.logs.fields import FLATTEN
+from bms.logs.limits import check_size
+from bms.logs.source import BLOCK_BYTES, EXPORT_NEWARE, explained
 
 MAX_SHEETS_BYTES = 1_000_000_000  # expanded; a full sheet of a million rows is about 700 MB
 MAX_OTHER_BYTES = 100_000_000  # the shared strings and styles, which are held in memory whole
 SHEET_ROWS = 1 << 20  # the most that the format allows
 _EXCEL_ZERO = datetime.datetime(1899, 12, 31)
-_FLATTEN = str.maketrans('\t\n\r"', "    ")
+_DAMAGED = "is a damaged workbook. Save it again, as xlsx or CSV."
 
 
 @contextmanager
@@ -25,21 +27,11 @@ def open_sheets(file: io.BufferedReader) -> Iterator[dict[str, Iterator[str]]]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not data
-        with _explained():
+        with explained(_DAMAGED):
             _check(zipfile.ZipFile(file))
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):
             yield {sheet.title: _blocks(sheet) for sheet in book.worksheets}
-
-
-@contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except (LogError, MemoryError):
-        raise
-    except Exception as cause:  # openpyxl lets through whatever zipfile, zlib and the XML parser raise
-        raise LogError("is a damaged workbook. Save it again, as xlsx or CSV.") from cause
 
 
 def _check(archive: zipfile.ZipFile) -> None:
@@ -58,7 +50,7 @@ def _check(archive: zipfile.ZipFile) -> None:
 
 def _blocks(sheet: Any) -> Iterator[str]:
     block, width, size = io.StringIO(), 0, 0
-    with _explained():
+    with explained(_DAMAGED):
         sheet.reset_dimensions()  # some cyclers state them wrongly
         for number, row in enumerate(sheet.iter_rows(values_only=True)):
             if number >= SHEET_ROWS:
@@ -79,5 +71,5 @@ def _text(value: object) -> str:
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, str):
-        return value.translate(_FLATTEN)
+        return value.translate(FLATTEN)
     return "" if value is None else str(value)

@@ -7,6 +7,7 @@ import numpy as np
 from bms.logs.options import ReadOptions
 from bms.logs.reader import read_log
 
+PLAIN = "Time (s),Current (A),Voltage (V)"
 BDF = "Test Time / s,Current / A,Voltage / V"
 STEP_ROWS = 30
 CURRENT = np.repeat([0.0, -1.5, 0.0, 0.75, 0.0], STEP_ROWS)
@@ -47,6 +48,10 @@ def assert_true_to_bench(log, kept=slice(None)):
     np.testing.assert_allclose(log.time_s - log.time_s[0], TIME[kept] - TIME[kept][0], atol=0.01)
     np.testing.assert_allclose(log.current_a, CURRENT[kept], atol=1e-9)
     np.testing.assert_allclose(log.voltages[:, 0], VOLTAGE[kept], atol=1e-9)
+
+
+def net_charge_ah(log):
+    return log.current_a[1:] @ np.diff(log.time_s) / 3600
 
 
 def said(log):

@@ -7,7 +7,7 @@ import pytest
 
 from bms.errors import LogError
 from bms.logs.reader import read_log
-from tests.logs.bench import BDF, VOLTAGE, assert_true_to_bench, read, rows, said
+from tests.logs.bench import BDF, CHARGE_AH, CURRENT, TIME, VOLTAGE, assert_true_to_bench, read, rows, said
 
 # The header, a row's template, and the words for discharge, rest and charge.
 EXPORTS = {
@@ -106,6 +106,23 @@ EXPORTS = {
     "units-row": ("t;I;U;T\nms;mA;mV;°C", "{ms};{ma};{mv:.1f};25"),
     "quoted": ('"Time (s)","Current (A)","Voltage (V)","Temp"', '"{t}","{i}","{v}","25"'),
     "index-column": (",time_s,current_a,voltage_v,temp_c", "{n},{t},{i},{v},25"),
+    "orion": (
+        "Time, Pack Voltage, Pack Amperage (Current), Average Pack Current, Temp",
+        "{date:%a %b %d %H:%M:%S} PDT {date:%Y},{v},{flipped},0,25",
+    ),
+    "powerlab": (
+        "DateTime\tMode\tSupplyAmps\tSecTimer\tSlowAmps\tAvgAmps\tSetAmps\tAhrOUT\tPackVolts\tTemp",
+        "{date:%m/%d/%Y %I:%M:%S %p}\t6\t1\t{step}\t0\t{i}\t4\t{out}\t{v}\t25",
+    ),
+    "grafana": ('sep=,\n"Time","Current (mA)","Voltage","Temp"', "{date},{ma} mA,{v} V,77 °F"),
+    "grafana-entities": (
+        "Time,sensor.shed_current,sensor.shed_voltage,sensor.shed_temperature,sensor.solar_current",
+        "{date},{i}A,{mv:.1f} mV,25 °C,9",
+    ),
+    "rows-in-quotes": (
+        '[Data]\n"Date and Time,Run Time (h),Current (A),""Potential (V)"",Temperature (°C)"',
+        '"{date:%Y-%m-%d %I:%M:%S %p},{h:.7f},{i},""{v}"",25"',
+    ),
     "thousands": ("Time (ms)\tCurrent (mA)\tVoltage (mV)\tTemp", "{ms:,.0f}\t{ma:,.0f}\t{mv:,.1f}\t25"),
 }  # fmt: skip
 
@@ -173,6 +190,38 @@ def test_cells_are_taken_in_order_and_not_the_packs_voltage(tmp_path, label):
     ]
     log = read(tmp_path, header, lines)
     np.testing.assert_allclose(log.voltages, VOLTAGE[:, None] + np.arange(1, 11) / 100)
+
+
+def test_a_minus_sign_on_a_leafspy_cell_marks_balancing(tmp_path):
+    header = (
+        "Date/Time,AHr,Pack Volts,Pack Amps,Max CP mV,Pack T1 F,CP1,CP2,12v Bat Amps,CP mV Diff,epoch time"
+    )
+    lines = rows("{date:%d/%m/%Y %H:%M},740504,0,{flipped},4100,77,-{mv:.1f},{mv:.1f},1,0,{unix:.0f}")
+    for options in ({}, {"voltage_columns": "CP*"}):
+        log = read(tmp_path, header, lines, **options)
+        assert_true_to_bench(log)
+        assert (log.cells, log.temperature_c[0]) == (2, 25)
+
+
+@pytest.mark.parametrize("title", ["@Model:4010DUO; Fireware:V2.20; Hardware:V2.00; SN:0\0\n", ""])
+@pytest.mark.parametrize(("cells", "output"), [("{v:.0f};0;0;0;0;0", "4500"), ("0;0;0;0;0;0;0;0", "{v:.0f}")])
+def test_an_icharger_log_has_no_header(tmp_path, title, cells, output):
+    row = f"$2;2;{{t:.0f}};1;0;{{i:.0f}};23759;{output};{{q:.0f}};429;251;{cells};17"
+    readings = zip(1000 * TIME, 100 * CURRENT, 1000 * VOLTAGE, 1000 * CHARGE_AH, strict=True)
+    lines = [row.format(t=t, i=i, v=v, q=q) for t, i, v, q in readings]
+    lines.insert(50, "$2;128;500000;320;170;25;0;0;0;0;0;1")
+    log = read(tmp_path, title, lines)
+    np.testing.assert_allclose([log.time_s, log.current_a], [TIME, CURRENT])
+    np.testing.assert_allclose(log.voltages, VOLTAGE[:, None], atol=0.001)
+    assert log.temperature_c[0] == pytest.approx(25.1)
+    assert "Skipped 1 line" in said(log)
+
+
+def test_another_quantity_of_each_cell_is_no_voltage(tmp_path):
+    header = f"{BDF},Temp Cell 1,Temp Cell 2,Open Cell Voltage 1,Open Cell Voltage 2"
+    log = read(tmp_path, header, rows("{t},{i},{v},4,4,3,3"))
+    assert_true_to_bench(log)
+    assert log.cells == 1
 
 
 def test_unused_cell_inputs_and_sensors_are_left_out(tmp_path):

@@ -9,10 +9,20 @@ import openpyxl
 import pytest
 
 from bms.errors import LogError
-from bms.logs import source, workbook
+from bms.logs import limits, source, workbook
 from bms.logs.options import ReadOptions
 from bms.logs.reader import read_log
-from tests.logs.bench import BDF, CURRENT, START, TIME, VOLTAGE, assert_true_to_bench, rows, said
+from tests.logs.bench import (
+    BDF,
+    CURRENT,
+    START,
+    TIME,
+    VOLTAGE,
+    assert_true_to_bench,
+    net_charge_ah,
+    rows,
+    said,
+)
 
 HEADER = ["Total Time", "Current(A)", "Voltage(V)", "Date"]
 RECORDS = [
@@ -90,7 +100,7 @@ def test_a_gzip_file_cut_short_is_read_as_far_as_it_goes(tmp_path):
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(source.MAX_BYTES + 1)
+        file.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(LogError, match="limit of 2 GB"):
         read_log(tmp_path / "huge.csv")
 
@@ -100,6 +110,32 @@ def test_a_gzip_file_that_expands_past_the_limit_is_refused_unparsed(tmp_path, t
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(text * 500_000) * megabytes)
     with pytest.raises(LogError, match="limit of 2 GB or 40,000,000 lines"):
         read_log(tmp_path / "bomb.gz")
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize(
+    ("limit", "cause"), [("MAX_LINES", "or 200,000 lines"), ("MAX_READINGS", "200,000 readings")]
+)
+def test_too_many_lines_or_readings_are_refused_unparsed(tmp_path, monkeypatch, pack, limit, cause):
+    monkeypatch.setattr(limits, limit, 200_000)
+    monkeypatch.setattr(source, "MAX_LINES", 200_000)
+    # Parsing would stop at the second header, with another message.
+    (tmp_path / "log").write_bytes(
+        pack(f"{BDF}\n0,0,3\nTime,Voltage,Current\n".encode() + b"0,0,3\n" * 200_000)
+    )
+    with pytest.raises(LogError, match=f"limit of.*{cause}"):
+        read_log(tmp_path / "log")
+
+
+def test_the_limit_on_columns_is_named(tmp_path):
+    def write(cells):
+        header = "Time (s),Current (A)," + ",".join(f"Cell {n + 1}" for n in range(cells))
+        (tmp_path / "wide.csv").write_text(f"{header}\n0,0{',3.3' * cells}\n")
+        return tmp_path / "wide.csv"
+
+    assert read_log(write(limits.MAX_COLUMNS - 2)).cells == 9998
+    with pytest.raises(LogError, match="limit of 10,000 columns"):
+        read_log(write(limits.MAX_COLUMNS - 1))
 
 
 def test_a_workbook_that_expands_past_the_limit_is_refused_unparsed(tmp_path):
@@ -140,6 +176,32 @@ def test_real_exports(shared, name, count, cells, span_s, in_ah, out_ah):
     assert log.voltages.shape == (count, cells)
     found = (np.ptp(log.time_s), charge_ah.clip(min=0).sum(), -charge_ah.clip(max=0).sum())
     assert found == pytest.approx((span_s, in_ah, out_ah), rel=0.001)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "span_s", "net_ah", "cells"),
+    [
+        ("zke-flat-discharge.csv", 40, 2340, -3.167, 1),
+        ("zke-both-ways.csv", 44, 5160, 0, 1),
+        ("step-after-sparse-rest.csv", 36, 10950, -0.1, 1),
+        ("current-glitch.csv", 40, 39, -0.031, 1),
+        ("leafspy.csv", 40, 585, -2.333, 8),
+        ("icharger.txt", 40, 390, -0.156, 4),
+        ("powerlab.txt", 40, 390, -0.156, 4),
+        ("orion.csv", 40, 390, -0.156, 4),
+        ("home-assistant.csv", 40, 390, -0.156, 2),
+        ("grafana-units.csv", 40, 390, -0.039, 2),
+        ("rows-in-quotes.csv", 40, 390, -0.156, 1),
+        ("serial-timestamp.csv", 40, 390, -0.156, 2),
+        ("minutes-beside-epoch.csv", 40, 585, -0.233, 1),
+        ("maccor-paused.txt", 40, 7590, -0.156, 1),
+    ],
+)
+def test_files_in_the_shapes_of_real_ones(shared, name, count, span_s, net_ah, cells):
+    log = read_log(shared / "data" / "odd-logs" / name)
+    assert np.isfinite(log.voltages).sum() >= count * cells - 1
+    assert log.voltages.shape == (count, cells)
+    assert (np.ptp(log.time_s), net_charge_ah(log)) == pytest.approx((span_s, net_ah), abs=0.001)
 
 
 def test_real_pack_logs(shared):

@@ -8,9 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bms.errors import LogError
-from tests.logs.bench import BDF, CURRENT, TIME, VOLTAGE, assert_true_to_bench, read, rows, said
-
-PLAIN = "Time (s),Current (A),Voltage (V)"
+from tests.logs.bench import BDF, CURRENT, PLAIN, TIME, VOLTAGE, assert_true_to_bench, read, rows, said
 
 
 def without(*dropped):
@@ -220,6 +218,33 @@ def test_a_dropped_current_is_filled_only_between_equal_ones(tmp_path):
     assert log.current_a[40] == -1.5
     assert np.flatnonzero(np.isnan(log.current_a)).tolist() == [60]
     assert len(log.repairs) == 2
+
+
+@pytest.mark.parametrize("glitch", ["-159387.9", "5553.5", "900", "65535", "65.535", "655.35", "9.9e37"])
+def test_an_absurd_current_is_dropped(tmp_path, glitch):
+    lines = rows()
+    for row in (40, 70):
+        lines[row] = f"{TIME[row]},{glitch},{VOLTAGE[row]}"
+    log = read(tmp_path, PLAIN, lines)
+    assert_true_to_bench(log)
+    assert "2 rows (the first on line 42)" in said(log)
+
+
+@pytest.mark.parametrize(("pulse_a", "rows_long"), [(-65.535, 1), (-4000, 3)])
+def test_a_rare_large_pulse_that_the_voltage_answers_is_kept(tmp_path, pulse_a, rows_long):
+    current = np.tile([-0.5, -1.0], 200)
+    current[100 : 100 + rows_long], current[200] = pulse_a, -65
+    lines = [f"{n},{i},{3.3 + 0.01 * max(i, -80):.3f}" for n, i in enumerate(current)]
+    np.testing.assert_array_equal(read(tmp_path, PLAIN, lines).current_a, current)
+
+
+@pytest.mark.parametrize("mark", ["65535", "6.5535"])
+def test_65535_is_no_voltage_even_in_most_rows(tmp_path, mark):
+    cell = "{mv:.1f}" if mark == "65535" else "{v}"
+    lines = rows(f"{{t}},{{i}},{cell},{cell},{mark}")[:50] + rows(f"{{t}},{{i}},{cell},{mark},{mark}")[50:]
+    log = read(tmp_path, "Time (s),Current (A),Cell 1,Cell 2,Cell 3", lines)
+    assert_true_to_bench(log)
+    np.testing.assert_allclose(log.voltages[:, 1:].T, [np.where(TIME <= 500, VOLTAGE, np.nan)])
 
 
 def test_the_current_after_a_gap_did_not_flow_through_it(tmp_path):
