@@ -21,7 +21,7 @@ Misfit = Callable[[Run, Run], float | None]  # how ill the second run follows th
 
 def chains(runs: Sequence[Run]) -> list[Chain]:
     found = [(run, [run]) for run in runs]
-    for misfit in (_goes_on, _holds, _goes_back, _holds):
+    for misfit in (_goes_on, _holds, _goes_back):
         held: set[int] = set()  # a second hold belongs to another test
         while pairs := [
             (apart, first, second)
@@ -58,27 +58,26 @@ def _goes_on(one: Run, other: Run) -> float | None:
 
 
 def _holds(one: Run, other: Run) -> float | None:
-    """A rest or a hold where the leg ended."""
-    leg = one.legs[-1]
-    middle_v = float(np.median(other.voltage))
-    small = np.ptp(other.soc) < END_SHARE * leg.size_ah
-    fits = leg.kind <= Kind.RESTED and small and _at_end(one, leg, middle_v)
+    """A rest or a hold where the discharge ended."""
+    small = np.ptp(other.soc) < END_SHARE * one.legs[-1].size_ah
+    fits = small and _left_empty(one, float(np.median(other.voltage)))
     return abs(other.voltage[0] - one.voltage[-1]) if fits else None
 
 
 def _goes_back(one: Run, other: Run) -> float | None:
     """A charge from where the discharge ended."""
-    if not other.legs:
+    if len(other.legs) != 1 or not _left_empty(one, other.voltage[0]):
         return None
     down, up = one.legs[-1], other.legs[0]
-    gentle = max(down.kind, up.kind) <= Kind.RESTED and down.charge_ah < 0 < up.charge_ah
-    fits = gentle and _at_end(one, down, other.voltage[0]) and len(other.legs) == 1
-    return abs(np.log(up.typical_a / down.typical_a)) if fits else None
+    return abs(np.log(up.typical_a / down.typical_a)) if up.kind <= Kind.RESTED and up.charge_ah > 0 else None
 
 
-def _at_end(run: Run, leg: Leg, volts: float) -> bool:
-    near_v = np.interp(run.soc[leg.end] - END_SHARE * leg.charge_ah, *leg.curve(run.soc))
-    return bool((volts - near_v) * leg.charge_ah > 0)
+def _left_empty(run: Run, volts: float) -> bool:
+    """Whether the run ends in a slow test's discharge, after which the cell could stand at `volts`."""
+    leg = run.legs[-1]
+    if leg.kind > Kind.RESTED or leg.charge_ah > 0:
+        return False
+    return bool(volts < np.interp(run.soc[leg.end] + END_SHARE * leg.size_ah, *leg.curve(run.soc)))
 
 
 def _joined(one: Run, other: Run) -> Run:

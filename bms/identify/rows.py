@@ -12,7 +12,8 @@ from bms.identify.run import SAME_TEMPERATURE_K, Run
 ROWS_PER_LOG = 3000
 COUNT_ERROR = 0.004  # SoC by which a row may be misplaced: at a knee that is a large voltage
 KNEE_SOC = 0.05  # the last of another slow test, which finds the cell empty a little sooner or later
-HOLD_V = 0.03  # a slow test that stays this near its lowest voltage is held there, far from equilibrium
+# A small current this near the reference's lowest voltage is a hold at the cut-off, far from equilibrium.
+HOLD_V, HOLD_C = 0.03, 0.2
 LONGEST_ROW_S = 60.0  # a gap must not outweigh the rows around it
 # Rows are drawn by these shares of the charge that flows, the time that passes and the current's steps.
 CHARGE_SHARE, TIME_SHARE, STEP_SHARE = 0.5, 0.35, 0.15
@@ -22,7 +23,7 @@ LEAST_STEPS_C = 50.0  # a log whose steps add up to less gives them less than th
 class Rows:
     def __init__(self, runs: Sequence[Run], capacity_ah: float) -> None:
         self._runs = runs
-        self._picks = [_pick(run, _usable(run, run is runs[0])[1:], capacity_ah) for run in runs]
+        self._picks = [_pick(run, _usable(run, runs[0], capacity_ah)[1:], capacity_ah) for run in runs]
         self._branches: dict[float, Floats] = {}
         self.reference_temperature_c = runs[0].typical_temperature_c
         self.table_temperatures_c = _table_temperatures(runs)
@@ -66,13 +67,11 @@ def _table_temperatures(runs: Sequence[Run]) -> Floats:
     return np.array([round(float(np.mean(group)), 1) for group in groups])
 
 
-def _usable(run: Run, is_reference: bool) -> Bools:
-    usable = run.measured & (run.soc > -BEYOND) & (run.soc < 1 + BEYOND)
-    if run.slow_test and is_reference:
-        usable &= run.voltage > run.voltage.min() + HOLD_V
-    elif run.slow_test:
-        usable &= run.soc > run.soc.min() + KNEE_SOC
-    return usable
+def _usable(run: Run, reference: Run, capacity_ah: float) -> Bools:
+    lowest = run.soc.min() + KNEE_SOC if run.slow_test and run is not reference else -BEYOND
+    gentle = np.abs(run.log.current_a) < HOLD_C * capacity_ah
+    held = gentle & (run.voltage < reference.voltage.min() + HOLD_V)
+    return np.asarray(run.measured & ~held & (run.soc > lowest) & (run.soc < 1 + BEYOND))
 
 
 def _pick(run: Run, usable: Bools, capacity_ah: float) -> Ints:

@@ -73,7 +73,9 @@ def counted_run(log: Log) -> Run:
             f"{MIN_ROWS}. Give a longer log, of one cell's voltage in volts."
         )
     bridged = np.where(good, voltage, np.interp(log.time_s, log.time_s[good], voltage[good]))
-    whole = replace(log, current_a=known_current(log), voltages=bridged[:, None])
+    # The reader leaves the current of a gap's row unknown. The next row's is the likeliest at that moment.
+    current = np.where(np.isnan(log.current_a), np.append(log.current_a[1:], np.nan), log.current_a)
+    whole = replace(log, current_a=known_current(replace(log, current_a=current)), voltages=bridged[:, None])
     mended, measured, notes = gaps.mended(whole, good & np.isfinite(log.current_a))
     count = charge_ah(mended.time_s, mended.current_a)
     return Run(mended, count, measured, gaps.unlogged(mended), notes=notes)

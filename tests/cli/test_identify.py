@@ -1,6 +1,8 @@
 """`bms identify` writes a model that the other commands take, or says what the logs lack."""
 
+import tomllib
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 
 import pytest
@@ -38,6 +40,14 @@ def test_a_pack_gives_a_model_for_each_cell(commands):
     assert "s resistance, mΩ</th>" not in Path("m.html").read_text()  # a slow test does not measure it
     assert "m-cell2.json" in done.out
     assert all(f"<td>{cell.capacity_ah:.4g}</td>" in Path("m.html").read_text() for cell in cells)
+
+    lines = done.out[done.out.index("[[packs]]") :].strip()
+    assert f"{escape(lines)}</pre>\n</main>" in Path("m.html").read_text()
+    assert [load_model(path) for path in tomllib.loads(lines)["packs"][0]["model"]] == cells
+    Path("elsewhere").mkdir()
+    source = '\n[[packs.sources]]\ndriver = "simulated"\n'
+    Path("elsewhere/bms.toml").write_text(lines.replace("# limits.", "limits.") + source)
+    commands.works("check --config elsewhere/bms.toml")
 
 
 def test_a_cell_s_file_replaces_neither_a_log_nor_the_report(commands):

@@ -9,23 +9,14 @@ import pytest
 from bms.cell.simulate import simulate
 from bms.errors import ModelError
 from bms.identify.fit import identify, identify_cells
-from bms.logs.log import Log
 from drivers.simulated.plant import Plant
-from tests.plant_logs import DRIVE_SOC, drive, pulses, record, slow
+from tests.identify.cuts import drive_error_v, hysteresis_v, rows
+from tests.plant_logs import drive, pulses, record, slow
 
 
 @functools.cache
 def found():
     return identify([slow(), pulses()])
-
-
-def drive_error_v(model):
-    log = drive()[0]
-    return np.sqrt(np.mean((simulate(model, log, DRIVE_SOC).voltage - log.voltages[:, 0]) ** 2))
-
-
-def rows(log, chosen):
-    return Log(log.time_s[chosen], log.current_a[chosen], log.voltages[chosen], name=log.name)
 
 
 def test_a_slow_test_alone_gives_the_curve_and_admits_the_rest():
@@ -41,8 +32,7 @@ def test_a_dynamic_log_improves_the_voltage_on_an_unseen_drive():
 
 
 def test_hysteresis_is_found():
-    model = found().model
-    assert np.interp(0.5, model.soc, model.tables[0].hysteresis_v) == pytest.approx(0.018, abs=0.004)
+    assert hysteresis_v(found().model) == pytest.approx(0.018, abs=0.004)
 
 
 def test_the_order_and_names_of_the_logs_play_no_part():
