@@ -16,7 +16,7 @@ END_SHARE = 0.08  # of a leg: a hold stays within it, and the way back starts wi
 PAUSE_S, PAUSE_V = 1800.0, 0.005  # the rest assumed between two files, if the voltage moved this much
 
 Chain = tuple[Run, list[Run]]  # a run, and the files that it is made of
-Misfit = Callable[[Run, Run], float | None]  # how ill the second run follows the first; None if it cannot
+Misfit = Callable[[Run, Run], float | None]  # None if the second cannot follow the first; the least is joined
 
 
 def chains(runs: Sequence[Run]) -> list[Chain]:
@@ -54,7 +54,8 @@ def _goes_on(one: Run, other: Run) -> float | None:
     apart_v = float(min(abs(start_v - one.voltage[-1]), abs(loaded_v)))
     alike = after.charge_ah * way > 0 and 1 / SAME_RATE < after.typical_a / before.typical_a < SAME_RATE
     repeats = abs(start_v - one.voltage[before.start]) < abs(start_v - one.voltage[-1])
-    return apart_v if alike and not repeats and apart_v < SEAM_V else None
+    along_v = way * float(start_v + other.voltage[-1])  # earlier parts first: on a plateau any seam would fit
+    return along_v + apart_v if alike and not repeats and apart_v < SEAM_V else None
 
 
 def _holds(one: Run, other: Run) -> float | None:

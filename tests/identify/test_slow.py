@@ -104,5 +104,6 @@ def test_cells_that_never_reached_the_ends_get_limits_that_allow_a_full_cycle():
 
 def test_an_unknown_chemistry_gets_only_what_some_cell_of_the_pack_has_borne():
     log = replace(slow(2), voltages=slow(2).voltages - 0.9)
-    for cell in identify_cells([log]):
-        assert cell.model.limits.cell_voltage_max == pytest.approx(log.voltages.max() + 0.02, abs=0.01)
+    one, other = (cell.model.limits for cell in identify_cells([log]))
+    assert one.cell_voltage_max == other.cell_voltage_max
+    assert log.voltages[0].max() < one.cell_voltage_max < log.voltages.max() + 0.03

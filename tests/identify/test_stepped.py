@@ -46,7 +46,7 @@ def test_it_is_enough_alone_in_either_direction(way):
 def test_both_directions_show_the_hysteresis():
     (fit,) = (found := identify([hppc(1), hppc(-1)])).fits
     assert fit.run.slow_test.back
-    assert hysteresis_v(found.model) == pytest.approx(0.018, abs=0.002)
+    assert hysteresis_v(found.model, 0.3) == pytest.approx(0.018, abs=0.002)
 
 
 @pytest.mark.parametrize("unknown", [False, True])
