@@ -20,8 +20,6 @@ from bms.identify.run import Run
 from bms.identify.search import Fit
 from bms.schema import parse
 
-RUN_OFF_KNOTS = 5  # the slope over this many knots at each end goes on beyond it
-RUN_OFF_V = (0.02, 0.3)  # by no less and no more than this
 MIN_WINDOW = 0.05  # of the slow test's charge, between V_min and V_max
 WINDOW_SLACK_V = 0.001  # the ends are printed to this
 COVERED = (0.002, 0.998)  # the quantiles of an element's current that count as identified
@@ -45,9 +43,8 @@ def assemble(
     reference = hat_weights(runs[0].typical_temperature_c, regression.temperatures) @ curves
     low, high = _window(reference, *window_v)
     soc = (np.array([-BEYOND, *FINE, 1 + BEYOND]) - low) / (high - low)
-    rises = curves[:, [RUN_OFF_KNOTS, -1]] - curves[:, [0, -1 - RUN_OFF_KNOTS]]
-    run_off = np.clip(rises / FINE[RUN_OFF_KNOTS] * BEYOND, *RUN_OFF_V)
-    curves = np.column_stack([curves[:, 0] - run_off[:, 0], curves, curves[:, -1] + run_off[:, 1]])
+    below, above = regression.run_off_v
+    curves = np.column_stack([curves[:, 0] - below, curves, curves[:, -1] + above])
     resistance_std, least_load_error = DOUBT[regression.jumps.source]
     through = np.quantile(regression.rows.through_a, COVERED, axis=1).T
     data = {

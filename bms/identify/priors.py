@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from bms.arrays import Floats
-from bms.identify.grids import COARSE, FINE, TAUS_S
+from bms.identify.grids import BEYOND, COARSE, FINE, TAUS_S
 
 # Resistances, in units of the one that the jumps show. Each STD is one standard deviation.
 RC_SHARE = 0.3  # expected in each RC group
@@ -20,6 +20,8 @@ STEEPEST_V = 30.0  # for each unit of SoC: a discharge that ends more steeply sh
 KNEE_KNOTS = 7  # below 3 % the curve only steepens, though a hold at the cut-off is flat
 _END_SLOPE_V = np.interp(FINE[1:], [0.02, 0.05, 0.98, 0.995], [0.3, 0, 0, 0.3])
 LEAST_RISE_V = np.maximum(np.diff(FINE) * _END_SLOPE_V, 1e-4)  # whatever the guess
+RUN_OFF_KNOTS = 5  # the slope over this many knots at each end goes on beyond it
+RUN_OFF_V = (0.02, 0.3)  # by no less and no more than this
 
 # From the chemistry's: with both branches in the logs, and with only one, when the fit cannot tell.
 HYSTERESIS_STD_V, UNSEEN_HYSTERESIS_STD_V = 0.04, 0.001
@@ -46,6 +48,12 @@ def curves(guess_v: Floats, hysteresis_v: float, both_ways: bool) -> tuple[Float
     expected = np.append(np.cumsum([0, *rises]), np.full(len(FINE), hysteresis_v))
     floor = np.cumsum([0, *np.maximum(LEAST_RISE_SHARE * rises, LEAST_RISE_V)])
     return matrix, matrix @ expected, np.append(floor, np.zeros(len(FINE)))
+
+
+def run_off_v(guess_v: Floats) -> Floats:
+    """How far the curve falls below empty, and rises above full."""
+    rises = guess_v[[RUN_OFF_KNOTS, -1]] - guess_v[[0, -1 - RUN_OFF_KNOTS]]
+    return np.clip(rises / FINE[RUN_OFF_KNOTS] * BEYOND, *RUN_OFF_V)
 
 
 def drift() -> Floats:

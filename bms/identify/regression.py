@@ -12,7 +12,7 @@ from scipy import linalg, optimize, sparse
 from bms.arrays import Floats
 from bms.cell.equations import FAST_TAU_S, LINEAR_A, SECONDS_PER_HOUR, hat_weights, saturate, slowdown
 from bms.identify import priors
-from bms.identify.grids import COARSE, FINE, LAG_ELEMENT, TAUS_S
+from bms.identify.grids import BEYOND, COARSE, FINE, LAG_ELEMENT, TAUS_S
 from bms.identify.jumps import Jumps
 from bms.identify.rows import Rows
 
@@ -46,6 +46,7 @@ class Regression:
         reference = np.argmin(np.abs(self.temperatures - rows.reference_temperature_c))
         self.others = [index for index in range(len(self.temperatures)) if index != reference]
         guess_v = optimize.isotonic_regression(np.interp(FINE, *rows.curve)).x
+        self.run_off_v = priors.run_off_v(guess_v)
         curves, expected_v, floor_v = priors.curves(guess_v, rows.chemistry.hysteresis_v, rows.both_ways)
         resistances, expected_ohms = priors.resistances(len(self.temperatures))
         self._prior = linalg.block_diag(
@@ -71,6 +72,8 @@ class Regression:
         rows = self.rows
         lag_h = shape.lag_s * slowdown(rows.temperature_c) / SECONDS_PER_HOUR
         surface = rows.soc + lag_h * rows.through_a[LAG_ELEMENT] / self.capacity_ah
+        below, above = self.run_off_v
+        voltage = rows.voltage - np.interp(surface, [-BEYOND, 0, 1, 1 + BEYOND], [-below, 0, 0, above])
         side = rows.branch(shape.hysteresis_span)
         loads = saturate(rows.through_a, np.array(self.saturations_a(shape))[:, None])
         # Resistances are solved for as they would be at room temperature, in jump resistances.
@@ -87,7 +90,7 @@ class Regression:
         )
         weighted = design.multiply(weight[:, None]).T.tocsr()
         normal = (weighted @ design).toarray() + self._prior
-        values = _bounded(normal, weighted @ rows.voltage + self._expected, self._floor)
+        values = _bounded(normal, weighted @ voltage + self._expected, self._floor)
 
         first_resistance = 2 * len(FINE) + (2 * len(self.others) + len(rows.dynamic)) * len(COARSE)
         first_own = first_resistance - len(rows.dynamic) * len(COARSE)
@@ -100,7 +103,7 @@ class Regression:
             v_qst=tables[:, 0],
             hysteresis_v=np.maximum(tables[:, 1], 0),
             resistance_ohm=ohms.reshape(len(self.temperatures), len(TAUS_S), -1) @ refine * scale,
-            residual_v=rows.voltage - design @ values + design[:, first_own:first_resistance] @ own,
+            residual_v=voltage - design @ values + design[:, first_own:first_resistance] @ own,
             polarisation_v=abs(design[:, first_resistance:]) @ ohms,
         )
 
