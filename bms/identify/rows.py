@@ -70,7 +70,7 @@ def _table_temperatures(runs: Sequence[Run]) -> Floats:
 def _usable(run: Run, reference: Run, capacity_ah: float) -> Bools:
     lowest = run.soc.min() + KNEE_SOC if run.slow_test and run is not reference else -BEYOND
     gentle = np.abs(run.log.current_a) < HOLD_C * capacity_ah
-    held = gentle & (run.voltage < reference.voltage.min() + HOLD_V)
+    held = gentle & (run.soc < KNEE_SOC) & (run.voltage < reference.voltage.min() + HOLD_V)
     return np.asarray(run.measured & ~held & (run.soc > lowest) & (run.soc < 1 + BEYOND))
 
 
