@@ -25,7 +25,7 @@ Window = tuple[float | None, float | None]  # V_min and V_max
 def identify(
     logs: Sequence[Log], name: str = "cell", v_min: float | None = None, v_max: float | None = None
 ) -> Identification:
-    """Fit a model to one cell's slow test and any further logs, in any order.
+    """Fit a model to one cell's slow, HPPC or GITT test and any further logs, in any order.
 
     SoC runs from `v_min` to `v_max`, which are quasi-static voltages and default to the slow test's ends.
     """

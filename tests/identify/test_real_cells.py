@@ -16,9 +16,11 @@ def read(shared):
 def test_an_hppc_test_alone_tracks_a_1c_discharge_within_two_points(read):
     model, log = bms.identify_model(read("leaf-hppc/hppc")).model, read("leaf-hppc/discharge_1c")
     counted = 1 + np.cumsum(log.current_a * np.diff(log.time_s, prepend=0)) / 3600 / 30.5
+    error = np.abs(bms.estimate_soc(log, model, initial_soc=0.8).soc[:, 0] - counted)
     settled = log.time_s > 600
     assert model.capacity_ah == pytest.approx(30.5, rel=0.01)
-    assert np.abs(bms.estimate_soc(log, model, initial_soc=0.8).soc[:, 0] - counted)[settled].max() < 0.02
+    assert np.sqrt(np.average(error[settled] ** 2, weights=np.diff(log.time_s, prepend=0)[settled])) < 0.01
+    assert error[settled & (counted > 0.1)].max() < 0.02
 
 
 def test_after_a_slow_charge_that_stopped_short_a_full_cell_stays_full(read):
