@@ -10,7 +10,7 @@ from bms.cell.model import CellModel
 from bms.cell.simulate import Parts, follow
 from bms.identify.jumps import Jumps, Source
 from bms.identify.legs import Kind
-from bms.identify.run import Run
+from bms.identify.run import Run, both_ways
 
 JUDGED_SOC = (0.1, 0.98)  # at the very ends a tiny error of charge is a large one of voltage
 SUSTAINED_C = 0.25  # the slowest RC group must have carried this much to show how it saturates
@@ -90,8 +90,8 @@ def _advice(model: CellModel, runs: Sequence[Run], jumps: Jumps) -> list[str]:
     wanted = {
         "Pulses at several currents, with rests, across the SoC range: the resistances are rough guesses "
         "without them.": not jumps.inside,
-        "A slow discharge and a slow charge after it: without both, hysteresis is assumed.": not any(
-            run.slow_test and run.slow_test.back for run in runs
+        "A slow discharge and a slow charge after it: without both, hysteresis is assumed.": not both_ways(
+            runs
         ),
         "A full charge at the current you will use: no log charges for long at more than "
         f"{sustained_a:.2g} A.": model.elements[-1].identified_a[1] < sustained_a,

@@ -7,7 +7,7 @@ import numpy as np
 from bms.arrays import Bools, Floats, Ints
 from bms.cell import equations
 from bms.identify.grids import BEYOND, TAUS_S
-from bms.identify.run import SAME_TEMPERATURE_K, Run
+from bms.identify.run import SAME_TEMPERATURE_K, Run, both_ways
 
 ROWS_PER_LOG = 3000
 COUNT_ERROR = 0.004  # SoC by which a row may be misplaced: at a knee that is a large voltage
@@ -28,7 +28,7 @@ class Rows:
         self.reference_temperature_c = runs[0].typical_temperature_c
         self.table_temperatures_c = _table_temperatures(runs)
         self.chemistry = runs[0].chemistry
-        self.both_ways = any(run.slow_test and run.slow_test.back for run in runs)
+        self.both_ways = both_ways(runs)
         source = np.repeat(np.arange(len(runs)), ROWS_PER_LOG)
         self.dynamic = [1.0 * (source == number) for number, run in enumerate(runs) if not run.slow_test]
         self.soc = self._gather([run.soc for run in runs])

@@ -1,5 +1,6 @@
 """One cell's log, made ready for fitting."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -60,6 +61,11 @@ class Run:
         seen = self.measured[1:] & self.measured[:-1] & (np.diff(self.log.time_s) <= MAX_STEP_S)
         large = np.abs(np.diff(self.log.current_a)) > least_a
         return np.flatnonzero(seen & large & gaps.changes(self.log.current_a)) + 1
+
+
+def both_ways(runs: Iterable[Run]) -> bool:
+    """Whether some test shows both branches, and so the hysteresis."""
+    return any(run.slow_test and run.slow_test.back for run in runs)
 
 
 def counted_run(log: Log) -> Run:

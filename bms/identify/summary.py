@@ -3,6 +3,7 @@
 import numpy as np
 
 from bms.identify.identification import Identification
+from bms.identify.run import both_ways
 
 
 def summary(found: Identification) -> str:
@@ -15,10 +16,11 @@ def summary(found: Identification) -> str:
         "At half charge, resistance in milliohms by time constant, and hysteresis:",
         " " * 12 + "".join(f"{element.tau_s:>8g} s" for element in model.elements),
     ]
+    assumed = "" if both_ways(fit.run for fit in found.fits) else ", assumed"
     for table in model.tables:
         ohms = "".join(f"{1000 * np.interp(0.5, model.soc, row):10.2f}" for row in table.resistance_ohm)
         gap_mv = 1000 * np.interp(0.5, model.soc, table.hysteresis_v)
-        lines.append(f"{table.temperature_c:7.1f} degC{ohms}   +-{gap_mv:.1f} mV")
+        lines.append(f"{table.temperature_c:7.1f} degC{ohms}   +-{gap_mv:.1f} mV{assumed}")
     lines.append("Open-loop error on the logs that it was fitted to, away from the ends:")
     for fit in found.fits:
         reach = f"SoC {fit.run.soc.max():.0%} to {fit.run.soc.min():.0%}"

@@ -7,6 +7,7 @@ from matplotlib.ticker import LogLocator
 
 from bms.estimator.power import PULSE_S
 from bms.identify.identification import JUDGED_SOC, UNMEASURED, Identification
+from bms.identify.run import both_ways
 from bms.report import method_figures
 from bms.report.charts import SERIES, SOC_BINS, compare_voltage, duration, short_name
 from bms.report.page import Page
@@ -20,7 +21,6 @@ INNER = SOC[(SOC >= 0.25) & (SOC <= 0.9)]  # sets the scale of resistance, which
 def add_cell(page: Page, found: Identification) -> None:
     model, table = found.model, reference_table(found)
     ohms = pulse_resistance_ohm(model, table, HALF)[0]
-    both_ways = any(fit.run.slow_test and fit.run.slow_test.back for fit in found.fits)
     page.facts(
         {
             "Capacity, ΔQ": f"{model.capacity_ah:.4g} Ah",
@@ -28,7 +28,7 @@ def add_cell(page: Page, found: Identification) -> None:
             "Nominal voltage": f"{model.nominal_voltage:.3f} V",
             f"{PULSE_S:g} s resistance": f"{1000 * ohms:.3g} mΩ" if found.jumps.inside else "not measured",
             "Hysteresis": f"±{1000 * curve(model, table.hysteresis_v, HALF)[0]:.1f} mV"
-            if both_ways
+            if both_ways(fit.run for fit in found.fits)
             else "not measured",
             "Worst log, RMS": f"{1000 * max(fit.rms_v for fit in found.fits):.1f} mV",
         }

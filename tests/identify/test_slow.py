@@ -74,6 +74,7 @@ def test_one_leg_with_no_step_gives_the_curve_and_calls_the_rest_a_guess(part):
     assert found.model.capacity_ah == pytest.approx(4.4, rel=0.03)
     assert hysteresis_v(found.model) == pytest.approx(0.018, abs=0.004)
     assert "the resistances are guesses" in summary(found)
+    assert "mV, assumed" in summary(found)
     assert found.model.resistance_std >= 1.5  # so that four times as much is within two of them
 
 
