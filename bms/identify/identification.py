@@ -16,6 +16,7 @@ JUDGED_SOC = (0.1, 0.98)  # at the very ends a tiny error of charge is a large o
 SUSTAINED_C = 0.25  # the slowest RC group must have carried this much to show how it saturates
 LOW_SOC = 0.15
 KNEE_SOC, KNEE_V = 0.05, 0.1  # an emptying cell loses at least this much voltage over the last of its charge
+INFERRED_SOC = 0.01
 UNMEASURED = {
     Source.RATES: "The logs have no current steps inside the SoC range, so the resistance comes from the "
     "difference between rates. How it divides among the time constants is a guess.",
@@ -68,7 +69,8 @@ def _notes(runs: Sequence[Run], jumps: Jumps) -> list[str]:
     if jumps.source in UNMEASURED:
         notes.append(UNMEASURED[jumps.source])
     soc, volts = reference.curve()
-    if np.interp(soc[0] + KNEE_SOC * np.ptp(soc), soc, volts) - volts[0] < KNEE_V:
+    inferred = reference.soc.min() > INFERRED_SOC  # from another cell of the pack, which did empty
+    if np.interp(soc[0] + KNEE_SOC * np.ptp(soc), soc, volts) - volts[0] < KNEE_V and not inferred:
         notes.append(
             f"{reference.log.name}: the cell does not look empty at its lowest, {volts[0]:.2f} V. The model "
             "leaves out what lies below."

@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from bms.cell.equations import charge_ah
-from bms.identify.legs import Kind, Leg
+from bms.identify.legs import Kind
 from bms.identify.run import SAME_TEMPERATURE_K, Run
 
 SEAM_V = 0.04  # between the end of one part of a leg and the start of the next

@@ -53,7 +53,7 @@ def curves(guess_v: Floats, hysteresis_v: float, both_ways: bool) -> tuple[Float
 def run_off_v(guess_v: Floats) -> Floats:
     """How far the curve falls below empty, and rises above full."""
     rises = guess_v[[RUN_OFF_KNOTS, -1]] - guess_v[[0, -1 - RUN_OFF_KNOTS]]
-    return np.clip(rises / FINE[RUN_OFF_KNOTS] * BEYOND, *RUN_OFF_V)
+    return np.asarray(np.clip(rises / FINE[RUN_OFF_KNOTS] * BEYOND, *RUN_OFF_V))
 
 
 def drift() -> Floats:

@@ -72,7 +72,9 @@ def test_jumps_at_several_currents_show_a_nonlinear_resistor():
 
 
 def test_each_cell_of_a_pack_gets_its_own_capacity():
-    capacities = [cell.model.capacity_ah for cell in identify_cells([slow(4)])]
+    cells = identify_cells([slow(4)])
+    assert not any("look empty" in note for cell in cells for note in cell.notes)
+    capacities = [cell.model.capacity_ah for cell in cells]
     assert capacities == pytest.approx(Plant(cells=4).capacity_ah, rel=0.02)
 
 
