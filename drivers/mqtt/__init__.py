@@ -1,50 +1,25 @@
-"""Readings from topics that ESPHome or another bridge publishes. It publishes nothing itself.
+"""Readings from topics that ESPHome or another bridge publishes. It publishes only a keep-alive, if asked to.
 
 A retained value is never a reading, since nothing tells its age. At most one message a topic is held.
 """
 
 import asyncio
 import logging
+import math
 from contextlib import AsyncExitStack, suppress
-from typing import Annotated, Self
 
 import aiomqtt
-from pydantic import BeforeValidator, Field, model_validator
 
-from bms.connections.broker import BrokerSettings, connect
+from bms.connections.broker import connect
 from bms.errors import ConfigError
 from bms.hardware import BadReply, Context, Disconnected, FrontEnd, HardwareError, NoAnswer, Sample
-from drivers.mqtt.channels import Channel
+from drivers.mqtt.bursts import Bursts
 from drivers.mqtt.decoder import Decoder
-from drivers.pushed import Period, PushedSettings
+from drivers.mqtt.settings import MqttSourceSettings
+
+LONGEST_KEEPALIVE_S = 30.0  # Venus OS falls silent 60 s after the last
 
 log = logging.getLogger(__name__)
-
-Channels = Annotated[
-    tuple[Channel, ...], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
-]
-
-
-class MqttSourceSettings(BrokerSettings, PushedSettings):
-    cell_voltages: Channels = Field(
-        (),
-        description="A topic in which {cell} counts the cells, a table of topic, path and scale, or a list",
-        examples=["bridge/sensor/cell_voltage_{cell}/state"],
-    )
-    current: Channel | None = Field(
-        None, description="The current's topic, or such a table", examples=["bridge/sensor/current/state"]
-    )
-    temperatures: Channels = Field((), description="The temperatures' topics, or such tables")
-    period_s: Period = 5.0
-
-    @model_validator(mode="after")
-    def _check_channels(self) -> Self:
-        others = [*self.temperatures, *filter(None, [self.current])]
-        if not self.cell_voltages and not others:
-            raise ValueError("name the topics to read, in cell_voltages, current or temperatures")
-        if any(channel.is_pattern for channel in others):
-            raise ValueError("only cell_voltages takes {cell} or {index}: list the other topics in full")
-        return self
 
 
 class _Newest(asyncio.Queue[aiomqtt.Message]):
@@ -69,18 +44,20 @@ class Mqtt(FrontEnd):
         super().__init__(settings, context)
         settings.check_secrets(context.directory)
         self.period_s = settings.period_s
+        self.own_paces = settings.changes_only is False
         self._decoder = Decoder(
             context.cells, settings.cell_voltages, settings.current, settings.temperatures
         )
         self._connection = AsyncExitStack()
         self._reported: set[str] = set()
+        self._arrival: asyncio.Future[aiomqtt.Message] | None = None
 
     async def open(self) -> None:
         try:
-            client = await self._connection.enter_async_context(
+            self._client = await self._connection.enter_async_context(
                 connect(self.settings, self.context.directory, queue_type=_Newest)
             )
-            grants = await client.subscribe([(topic, 0) for topic in self._decoder.topics])
+            grants = await self._client.subscribe([(topic, 0) for topic in self._decoder.topics])
         except aiomqtt.MqttError as error:
             raise self._lost("cannot connect to", error) from None
         except ConfigError as error:
@@ -88,10 +65,13 @@ class Mqtt(FrontEnd):
         for topic, grant in zip(self._decoder.topics, grants, strict=False):
             if getattr(grant, "is_failure", False):
                 raise Disconnected(f"{self.settings.address} refuses {topic}. Check this user's access list.")
-        self._messages = client.messages
+        self._messages = self._client.messages
+        self._bursts = Bursts(self._decoder, self.settings)
         self._last_read = asyncio.get_running_loop().time()
+        self._keepalive_due = 0.0 if self.settings.keepalive else math.inf
 
     async def close(self) -> None:
+        self._drop_arrival()
         with suppress(aiomqtt.MqttError):
             await self._connection.aclose()
 
@@ -101,26 +81,57 @@ class Mqtt(FrontEnd):
         try:
             async with asyncio.timeout(self.settings.silence_s):
                 if loop.time() - self._last_read > self.period_s:  # what has waited is no longer news
-                    await self._waiting()
-                while True:
-                    messages = [await anext(self._messages), *await self._waiting()]
-                    live = [(each.topic.value, each.payload) for each in messages if not each.retain]
-                    heard, retained = heard or bool(live), retained or len(live) < len(messages)
-                    sample, refusals = self._decoder.sample(self.context.clock.now(), live)
-                    for topic, refusal in refusals.items():
-                        if topic not in self._reported:
-                            self._reported.add(topic)
-                            log.warning("Ignoring %s", refusal)
-                    if sample:
-                        self._last_read = loop.time()
-                        return sample
+                    await self._start_afresh()
+                while not self._bursts.samples:
+                    if (message := await self._next_message()) is None:
+                        continue
+                    heard, retained = heard or not message.retain, retained or message.retain
+                    if not message.retain:
+                        refusal = self._take(message) or refusal
         except TimeoutError:
             raise self._silence(refusal, heard, retained) from None
         except aiomqtt.MqttError as error:
             raise self._lost("lost", error) from None
+        self._last_read = loop.time()
+        return self._bursts.samples.popleft()
 
-    async def _waiting(self) -> list[aiomqtt.Message]:
-        return [await anext(self._messages) for _ in range(len(self._messages))]
+    async def _start_afresh(self) -> None:
+        self._bursts = Bursts(self._decoder, self.settings)
+        self._drop_arrival()
+        for _ in range(len(self._messages)):
+            await anext(self._messages)
+
+    async def _next_message(self) -> aiomqtt.Message | None:
+        """None after a pause, which ends a burst, or when a keep-alive is due."""
+        now = asyncio.get_running_loop().time()
+        if now >= self._keepalive_due:  # an empty one makes Venus OS send every topic again, even at rest
+            self._keepalive_due = now + min(self.period_s, LONGEST_KEEPALIVE_S)
+            await self._client.publish(self.settings.keepalive)
+        wait_s = (
+            self.settings.pause_s if self._bursts.is_open else min(self._keepalive_due - now, self.period_s)
+        )
+        # It outlives the wait, since cancelling it could lose a message that comes at the last moment.
+        self._arrival = self._arrival or asyncio.ensure_future(anext(self._messages))
+        if (await asyncio.wait([self._arrival], timeout=wait_s))[0]:
+            arrival, self._arrival = self._arrival, None
+            return arrival.result()
+        self._bursts.end()
+        return None
+
+    def _drop_arrival(self) -> None:
+        arrival, self._arrival = self._arrival, None
+        if arrival and not arrival.cancel() and not arrival.cancelled():
+            arrival.exception()  # or asyncio would log it
+
+    def _take(self, message: aiomqtt.Message) -> str | None:
+        """Returns why it was refused, if it was."""
+        topic = message.topic.value
+        values, refusal = self._decoder.values(topic, message.payload)
+        self._bursts.add(self.context.clock.now(), values)
+        if refusal and topic not in self._reported:
+            self._reported.add(topic)
+            log.warning("Ignoring %s", refusal)
+        return refusal
 
     def _lost(self, what: str, error: aiomqtt.MqttError) -> Disconnected:
         return Disconnected(

@@ -4,9 +4,9 @@ import json
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from bms.errors import ConfigError
 from bms.hardware import BadReply
@@ -17,10 +17,19 @@ NO_READING = ("", "unavailable", "unknown", "none", "null")  # what bridges send
 PLACEHOLDER = re.compile(r"\{(cell|index)(?::0([1-9]))?\}")
 
 
+def _check_topic(topic: str) -> str:
+    if "+" in topic or "#" in topic or not topic.isprintable():
+        raise ValueError("name one topic, with no wildcard; in cell_voltages, {cell} stands for each number")
+    return topic
+
+
+Topic = Annotated[str, Field(min_length=1, max_length=1024), AfterValidator(_check_topic)]
+
+
 class Channel(Schema):
     """A topic, or a table that also says where the number is and how to scale it."""
 
-    topic: str = Field(min_length=1, max_length=1024)
+    topic: Topic
     path: str = Field("", max_length=1024)
     scale: float = 1.0
 
@@ -28,13 +37,6 @@ class Channel(Schema):
     @classmethod
     def _from_topic(cls, data: Any) -> Any:
         return {"topic": data} if isinstance(data, str) else data
-
-    @field_validator("topic")
-    @classmethod
-    def _check_topic(cls, topic: str) -> str:
-        if "+" in topic or "#" in topic or not topic.isprintable():
-            raise ValueError("name one topic, with no wildcard; {cell} stands for each cell's number")
-        return topic
 
     @field_validator("topic", "path")
     @classmethod
@@ -90,6 +92,8 @@ def extract(document: object, channel: Channel) -> list[float]:
     """The scaled number at the channel's path, or the numbers of the array there. NaN is no reading."""
     value = document
     for key in re.findall(r"[^.\[\]]+", channel.path.removeprefix("$.")):
+        if _is_no_reading(value):
+            break
         if isinstance(value, dict) and key in value:
             value = value[key]
         elif isinstance(value, list) and key.isdecimal() and int(key) < len(value):
@@ -99,8 +103,12 @@ def extract(document: object, channel: Channel) -> list[float]:
     return [_number(item, channel.scale) for item in (value if isinstance(value, list) else [value])]
 
 
+def _is_no_reading(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().lower() in NO_READING)
+
+
 def _number(value: object, scale: float) -> float:
-    if value is None or (isinstance(value, str) and value.strip().lower() in NO_READING):
+    if _is_no_reading(value):
         return math.nan
     if isinstance(value, dict):
         raise BadReply(

@@ -8,8 +8,8 @@ import pytest
 
 from bms.errors import ConfigError
 from bms.hardware import BadReply, Disconnected, NoAnswer, Sample
-from drivers.mqtt import MqttSourceSettings
 from drivers.mqtt.decoder import Decoder
+from drivers.mqtt.settings import MqttSourceSettings
 from tests.drivers.contract import Contract
 from tests.emulators.mqtt import SETTINGS, Bridge
 from tests.emulators.pack import BenchPack
@@ -93,7 +93,12 @@ async def test_login_uses_the_password_file_and_never_shows_it(tmp_path):
 def decode(messages, **settings):
     parsed = MqttSourceSettings(**settings)
     decoder = Decoder(2, parsed.cell_voltages, parsed.current, parsed.temperatures)
-    return decoder.sample(0.0, [(topic, payload.encode()) for topic, payload in messages.items()])
+    values, refusals = {}, {}
+    for topic, payload in messages.items():
+        more, refusal = decoder.values(topic, payload.encode())
+        values |= more
+        refusals |= {topic: refusal} if refusal else {}
+    return decoder.sample(0.0, values), refusals
 
 
 @pytest.mark.parametrize(
@@ -123,6 +128,11 @@ def test_a_sample_holds_only_what_has_just_come():
     assert list(refusals) == ["c1"]
 
 
+@pytest.mark.parametrize("payload", ["", "unavailable", '{"value": null}'])
+def test_no_reading_is_no_mistake_whatever_the_path(payload):
+    assert decode({"t": payload}, cell_voltages={"topic": "t", "path": "value"}) == (None, {})
+
+
 @pytest.mark.parametrize(
     ("payload", "cause"),
     [
@@ -149,6 +159,7 @@ def test_payload_mistakes_are_named(payload, cause):
         ({"cell_voltages": "cell/+"}, "no wildcard"),
         ({"cell_voltages": "cell/{n}"}, "placeholders are"),
         ({"cell_voltages": ["a", "b"]}, "2 topics for 4 cells"),
+        ({"current": "i", "keepalive": "R/#"}, "no wildcard"),
         ({"current": "i{cell}"}, "only cell_voltages"),
         ({"current": {"topic": "i", "scael": 2}}, "Did you mean 'scale'"),
         ({"current": {"topic": "i", "scale": 0}}, "factor"),
