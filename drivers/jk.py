@@ -4,10 +4,11 @@ import math
 import struct
 from typing import NamedTuple
 
-from bms.hardware import BadReply, Sample
-from drivers.polled import TRIES, BoardSettings, PolledBoard, starts
+from bms.hardware import BadReply, Protection, Sample
+from drivers.asking import starts
+from drivers.polled import TRIES, BoardSettings, PolledBoard
 from drivers.ports import Baud
-from drivers.readings import cell_volts, celsius, check_cell_count
+from drivers.readings import celsius, from_millivolts, raised
 
 START = b"\x4e\x57"
 WAKE, READ_ALL = 0x01, 0x06
@@ -15,6 +16,7 @@ FROM_PC, IS_REQUEST, END = 3, 0, 0x68
 HEAD_BYTES, TAIL_BYTES = 11, 9
 
 CELLS, PROBE_1, PROBE_2, CURRENT, PROBE_COUNT, VERSION = 0x79, 0x81, 0x82, 0x84, 0x86, 0xC0
+ALARMS, SWITCHES = 0x8B, 0x8C
 # Only the cells' field states its own length.
 WIDTHS = (
     dict.fromkeys((*range(0x80, 0x85), 0x87, 0x8A, 0x8B, 0x8C, *range(0x8E, 0xB1)), 2)
@@ -23,12 +25,26 @@ WIDTHS = (
     | {0xB2: 10, 0xB4: 8, 0xB7: 15, 0xBA: 24}
 )
 CHARGING = 0x8000
+FLAGS = {  # bit 0 is about the board's own SoC
+    1: "switches too hot",
+    2: "pack overvoltage",
+    3: "pack undervoltage",
+    4: "cells too hot",
+    5: "charge overcurrent",
+    6: "discharge overcurrent",
+    7: "cell voltages too far apart",
+    8: "box too hot",
+    9: "cells too cold",
+    10: "cell overvoltage",
+    11: "cell undervoltage",
+}
 
 
 class Status(NamedTuple):
     cell_voltages: tuple[float, ...]
     current: float
     temperatures: tuple[float, ...]
+    protection: Protection
 
 
 def request(command: int) -> bytes:
@@ -73,15 +89,17 @@ def parse_status(heard: bytes) -> Status | None:
     if values.get(VERSION) != b"\x01" or not {CELLS, CURRENT} <= values.keys() or len(values[CELLS]) % 3:
         raise BadReply("its reply is not in protocol version 1, the only one known. Check its firmware.")
     millivolts = dict(struct.iter_unpack(">BH", values[CELLS]))
-    voltages = (millivolts.get(cell + 1, math.nan) / 1000 for cell in range(len(values[CELLS]) // 3))
+    voltages = (millivolts.get(cell + 1, math.nan) for cell in range(len(values[CELLS]) // 3))
     raw = int.from_bytes(values[CURRENT])
     # The board's third temperature is that of its switches, not of the cells.
     probes = [int.from_bytes(values[tag]) for tag in (PROBE_1, PROBE_2) if tag in values]
     fitted = int.from_bytes(values.get(PROBE_COUNT, b"\x02"))
+    switches = [bool(values[SWITCHES][1] & bit) for bit in (1, 2) if SWITCHES in values]
     return Status(
-        cell_volts(voltages),
+        from_millivolts(voltages),
         (raw - CHARGING if raw & CHARGING else -raw) / 100,
         celsius(float(value if value <= 100 else 100 - value) for value in probes[:fitted]),
+        Protection(raised(int.from_bytes(values.get(ALARMS, b"")), FLAGS), *switches),
     )
 
 
@@ -94,13 +112,13 @@ class Jk(PolledBoard):
 
     Settings = JkSettings
     board = "JK"
-    advice = "Check that the board is switched on. The PB series speaks Modbus, which this driver does not."
+    advice = "Check that the board is switched on. The PB series needs the driver jk-pb."
     quiet_s = 0.1  # the vendor's gap between packets
+    rates = (115_200,)
 
     async def poll(self) -> Sample:
         # The vendor's wake-up command is unconfirmed, so it is the last resort. A late reply still counts,
         # and so the seven time-outs together cover the 5 s that the vendor allows.
         requests = [request(READ_ALL)] * TRIES + [request(WAKE)] + [request(READ_ALL)] * TRIES
-        status = await self.ask("its status", requests, parse_status)
-        check_cell_count(len(status.cell_voltages), self.context.cells)
-        return Sample(self.context.clock.now(), *status)
+        status = await self.asker.ask("its status", requests, parse_status)
+        return Sample(0.0, **status._asdict())

@@ -45,12 +45,15 @@ class Link:
             # Closing a serial port waits for its output to drain, which a hung adapter drags out.
             await asyncio.shield(asyncio.get_running_loop().run_in_executor(None, handle.close))
 
-    def discard(self) -> None:
-        """Forget what has arrived so far, so that a late reply cannot pass for the next one."""
+    def discard(self) -> bytes:
+        """Forget what has arrived, so that a late reply cannot pass for the next one. Returns its end."""
+        dropped = bytes(self._pending)
         self._pending.clear()
         for _ in range(MAX_DISCARD_READS):
-            if not self._take():
-                return
+            if not (chunk := self._take()):
+                break
+            dropped = chunk
+        return dropped
 
     async def write(self, data: bytes) -> None:
         loop = asyncio.get_running_loop()

@@ -1,29 +1,20 @@
 """Daly boards with the 0xA5 protocol. It only sends reads, and refuses a sleeping board's echo."""
 
-import logging
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Literal, TypeVar
+from typing import Literal
 
 from pydantic import Field
 
-from bms.hardware import BadReply, Context, NoAnswer, Sample
+from bms.hardware import BadReply, Context, NoAnswer, Protection, Sample
 from drivers.daly import codec
-from drivers.polled import TRIES, BoardSettings, PolledBoard
-from drivers.readings import check_cell_count
+from drivers.polled import Address, BoardSettings, PolledBoard
 
-HOST_ADDRESSES = (0x40, 0x80)  # RS485 and UART; a board may answer only one
-CLEAR_CURRENT_A = 1.0  # below this the board's direction flag is not to be relied on
-CONTRADICTIONS = 5  # in a row, since the flag and the current are not read at the same instant
-MISSES = 3  # in a row, after which an optional command is taken for unsupported
-REST_S = 60.0  # between tries of such a command, as each costs a time-out
-
-T = TypeVar("T")
-
-log = logging.getLogger(__name__)
+RS485_HOST, UART_HOST = 0x40, 0x80  # of board 1, which may answer only one. Board 2 answers 0x41, and so on.
 
 
 class DalySettings(BoardSettings):
+    address: Address = Field(1, ge=1, le=32)
     charging: Literal["below", "above"] = Field(
         "below", description="Which side of its offset of 30000 the board's current is on when charging"
     )
@@ -34,80 +25,58 @@ class Daly(PolledBoard):
 
     Settings = DalySettings
     board = "Daly"
-    advice = "A sleeping Daly wakes only by current or its wake pin. Boards that speak Modbus never answer."
+    advice = (
+        "A sleeping Daly wakes only by current or its wake pin. Newer boards need the driver daly-modbus."
+    )
     quiet_s = 0.03  # longer than a frame takes at 9600 baud, so that surplus frames have ended
+    addresses = range(1, 17)
 
     def __init__(self, settings: DalySettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._address = HOST_ADDRESSES[0]
+        self._host = RS485_HOST + settings.address - 1
+        self._replies = codec.Replies(settings.address)
         self._counts: codec.Counts | None = None
-        self._series = codec.Series()
-        self._misses: dict[int, int] = {}
-        self._rest_until: dict[int, float] = {}
-        self._contradictions = 0
+        self._protection = Protection()
 
     async def open(self) -> None:
         await super().open()
         self._counts = None
-        self._misses.clear()
 
     async def poll(self) -> Sample:
-        if self._counts is None:
-            self._counts = await self._find_board()
-        cells, sensors = self._counts
-        check_cell_count(cells, self.context.cells)
-        temperatures = direction = None
-        began = self.context.clock.now()
-        if sensors:
-            parse = partial(self._series.temperatures, sensors=sensors)
-            temperatures = await self._optional(codec.TEMPERATURES, parse)
-        # A second time-out in one poll would leave the cells stale.
-        if self.context.clock.now() - began < self.settings.timeout_s:
-            direction = await self._optional(codec.STATE, codec.parse_direction)
-        # Current and voltages come last and together, because the estimator pairs them.
-        current = await self.ask("its current", self._tries(codec.TOTALS), codec.parse_current)
-        parse = partial(self._series.cell_voltages, cells=cells)
-        voltages = await self.ask("its cell voltages", self._tries(codec.CELL_VOLTAGES), parse)
+        self._counts = self._counts or await self._find_board()
+        current = await self.ask("its current", self._request(codec.TOTALS), self._replies.current)
+        parse = partial(self._replies.cell_voltages, cells=self._counts.cells)
+        voltages = await self.ask("its cell voltages", self._request(codec.CELL_VOLTAGES), parse)
         if self.settings.charging == "above":
             current = 0.0 - current
-        self._check_sign(current, direction or 0)
-        return Sample(self.context.clock.now(), voltages, current, temperatures or ())
+        return Sample(0.0, voltages, current)
 
-    def _tries(self, command: int, count: int = TRIES) -> list[bytes]:
-        return [codec.request(self._address, command)] * count
+    async def complete(self, sample: Sample) -> Sample:
+        ask, replies = self.extras.ask, self._replies
+        if self._counts and self._counts.sensors:
+            parse = partial(replies.temperatures, sensors=self._counts.sensors)
+            degrees = await ask("its temperatures", self._request(codec.TEMPERATURES), parse, every_poll=True)
+            sample = replace(sample, temperatures=degrees or ())
+        # Either may come without the other.
+        if switches := await ask("its switches", self._request(codec.STATE), replies.switches):
+            self._protection = Protection(self._protection.flags, *switches)
+        if (
+            flags := await ask("its protection flags", self._request(codec.FAULTS), replies.flags)
+        ) is not None:
+            self._protection = replace(self._protection, flags=flags)
+        return replace(sample, protection=self._protection) if switches or flags is not None else sample
+
+    def _request(self, command: int) -> bytes:
+        return codec.request(self._host, command)
 
     async def _find_board(self) -> codec.Counts:
-        usual, other = sorted(HOST_ADDRESSES, key=lambda address: address != self._address)
         try:
-            return await self.ask("its cell count", self._tries(codec.COUNTS), codec.parse_counts)
+            return await self.ask("its cell count", self._request(codec.COUNTS), self._replies.counts)
         except (NoAnswer, BadReply):
-            what = f"its cell count, as host {usual:#x} and then as {other:#x}"
-            counts = await self.ask(what, [codec.request(other, codec.COUNTS)] * TRIES, codec.parse_counts)
-            self._address = other
-            return counts
-
-    async def _optional(self, command: int, parse: Callable[[bytes], T | None]) -> T | None:
-        """An answer that the voltages and the current need not fail for."""
-        now, misses = self.context.clock.now(), self._misses.get(command, 0)
-        if misses >= MISSES and now < self._rest_until[command]:
-            return None
-        # What was answered last time is asked again at once, or a lost frame would leave it stale.
-        tries = self._tries(command, 2 if self._misses.get(command) == 0 else 1)
-        try:
-            answer = await self.ask(f"command {command:#x}", tries, parse)
-        except (NoAnswer, BadReply):
-            self._misses[command], self._rest_until[command] = misses + 1, now + REST_S
-            return None
-        self._misses[command] = 0
-        return answer
-
-    def _check_sign(self, current: float, direction: int) -> None:
-        if not direction or abs(current) < CLEAR_CURRENT_A:
-            return
-        self._contradictions = self._contradictions + 1 if current * direction < 0 else 0
-        if self._contradictions == CONTRADICTIONS:
-            log.warning(
-                'The current of the Daly board on %s looks reversed, by its own state. Set charging = "%s".',
-                self.link.port,
-                "above" if self.settings.charging == "below" else "below",
-            )
+            if self.settings.address != 1:
+                raise
+        other = RS485_HOST + UART_HOST - self._host
+        what = f"its cell count, as host {self._host:#x} and then as {other:#x}"
+        counts = await self.ask(what, codec.request(other, codec.COUNTS), self._replies.counts)
+        self._host = other
+        return counts

@@ -4,13 +4,43 @@ import struct
 from typing import NamedTuple
 
 from bms.hardware import BadReply
-from drivers.polled import starts
-from drivers.readings import cell_volts, celsius
+from drivers.asking import starts
+from drivers.readings import celsius, from_millivolts, raised
 
-START, BOARD_ADDRESS, DATA_BYTES, FRAME_BYTES = 0xA5, 0x01, 8, 13
-TOTALS, STATE, COUNTS, CELL_VOLTAGES, TEMPERATURES = 0x90, 0x93, 0x94, 0x95, 0x96
+START, DATA_BYTES, FRAME_BYTES = 0xA5, 8, 13
+TOTALS, STATE, COUNTS, CELL_VOLTAGES, TEMPERATURES, FAULTS = 0x90, 0x93, 0x94, 0x95, 0x96, 0x98
 ZERO_AMPERES, ZERO_CELSIUS = 30_000, 40
-DIRECTIONS = {1: 1, 2: -1}  # the board's states of charging and discharging
+# Each has a bit for a warning, and the next for the protection. Bits 20 to 23 are about the board's own SoC.
+LIMITS = {
+    0: "cell overvoltage",
+    2: "cell undervoltage",
+    4: "pack overvoltage",
+    6: "pack undervoltage",
+    8: "too hot to charge",
+    10: "too cold to charge",
+    12: "too hot to discharge",
+    14: "too cold to discharge",
+    16: "charge overcurrent",
+    18: "discharge overcurrent",
+    24: "cell voltages too far apart",
+    26: "temperatures too far apart",
+}
+FLAGS = {
+    **{bit: f"{name} (warning)" for bit, name in LIMITS.items()},
+    **{bit + 1: name for bit, name in LIMITS.items()},
+    **dict.fromkeys((32, 33), "switches too hot"),
+    **dict.fromkeys((34, 35, 42), "temperature sensor fault"),
+    **dict.fromkeys((36, 38), "charge switch fault"),
+    **dict.fromkeys((37, 39), "discharge switch fault"),
+    40: "front-end fault",
+    41: "open sense wire",
+    **dict.fromkeys((43, 44, 46, 47), "internal fault"),
+    45: "precharge failed",
+    48: "current sensor fault",
+    49: "voltage sensor fault",
+    50: "short circuit",
+    51: "too empty to charge",
+}
 
 
 class Counts(NamedTuple):
@@ -18,59 +48,61 @@ class Counts(NamedTuple):
     sensors: int
 
 
-def request(address: int, command: int) -> bytes:
-    covered = bytes([START, address, command, DATA_BYTES]) + bytes(DATA_BYTES)
+def request(host: int, command: int) -> bytes:
+    covered = bytes([START, host, command, DATA_BYTES]) + bytes(DATA_BYTES)
     return covered + bytes([sum(covered) & 0xFF])
 
 
-def find_replies(heard: bytes, command: int) -> list[bytes]:
-    """The data of each intact reply. An echo of the request has a good checksum, but the host's address."""
-    return [
-        frame[4:12]
-        for frame in starts(heard, bytes([START, BOARD_ADDRESS, command, DATA_BYTES]))
-        if len(frame) >= FRAME_BYTES and sum(frame[:12]) & 0xFF == frame[12]
-    ]
-
-
-def parse_counts(heard: bytes) -> Counts | None:
-    replies = find_replies(heard, COUNTS)
-    return Counts(replies[0][0], replies[0][1]) if replies else None
-
-
-def parse_current(heard: bytes) -> float | None:
-    """Amperes, for a board that counts charging below its offset."""
-    if not (replies := find_replies(heard, TOTALS)):
-        return None
-    raw = int.from_bytes(replies[0][4:6])
+def amperes_above_offset(raw: int) -> float:
     if raw in (0, 0xFFFF):
         raise BadReply(
             "it reports the end of its current scale, as it does while it wakes. "
             "If that lasts, check it with the vendor's app."
         )
-    return (ZERO_AMPERES - raw) / 10
+    return (raw - ZERO_AMPERES) / 10
 
 
-def parse_direction(heard: bytes) -> int | None:
-    """1 when the board says that it charges, -1 when it discharges, otherwise 0."""
-    replies = find_replies(heard, STATE)
-    return DIRECTIONS.get(replies[0][0], 0) if replies else None
+class Replies:
+    """Parses those of one board. Of numbered frames, the surplus is ignored."""
 
-
-class Series:
-    """Parses the replies that come as numbered frames. Surplus frames are ignored."""
-
-    def __init__(self) -> None:
+    def __init__(self, address: int = 1) -> None:
+        self._address = address
         # Captured boards count from 1, and the vendor's text from 0. Once a frame 0 has been seen it is
         # always waited for, so that losing one cannot shift the cells.
         self._first = 1
 
+    def counts(self, heard: bytes) -> Counts | None:
+        replies = self._find(heard, COUNTS)
+        return Counts(replies[0][0], replies[0][1]) if replies else None
+
+    def current(self, heard: bytes) -> float | None:
+        """Amperes, for a board that counts charging below its offset."""
+        replies = self._find(heard, TOTALS)
+        return 0.0 - amperes_above_offset(int.from_bytes(replies[0][4:6])) if replies else None
+
+    def switches(self, heard: bytes) -> tuple[bool, bool] | None:
+        replies = self._find(heard, STATE)
+        return (bool(replies[0][1]), bool(replies[0][2])) if replies else None
+
+    def flags(self, heard: bytes) -> tuple[str, ...] | None:
+        replies = self._find(heard, FAULTS)
+        return raised(int.from_bytes(replies[0], "little"), FLAGS) if replies else None
+
     def cell_voltages(self, heard: bytes, cells: int) -> tuple[float, ...] | None:
-        raw = self._join(find_replies(heard, CELL_VOLTAGES), ">3H", cells)
-        return None if raw is None else cell_volts(millivolts / 1000 for millivolts in raw)
+        raw = self._join(self._find(heard, CELL_VOLTAGES), ">3H", cells)
+        return None if raw is None else from_millivolts(raw)
 
     def temperatures(self, heard: bytes, sensors: int) -> tuple[float, ...] | None:
-        raw = self._join(find_replies(heard, TEMPERATURES), ">7B", sensors)
+        raw = self._join(self._find(heard, TEMPERATURES), ">7B", sensors)
         return None if raw is None else celsius(float(value - ZERO_CELSIUS) for value in raw)
+
+    def _find(self, heard: bytes, command: int) -> list[bytes]:
+        """The data of each intact reply. An echo has a good checksum too, but the host's address."""
+        return [
+            frame[4:12]
+            for frame in starts(heard, bytes([START, self._address, command, DATA_BYTES]))
+            if len(frame) >= FRAME_BYTES and sum(frame[:12]) & 0xFF == frame[12]
+        ]
 
     def _join(self, replies: list[bytes], layout: str, count: int) -> list[int] | None:
         frames = {data[0]: struct.unpack_from(layout, data, 1) for data in replies}

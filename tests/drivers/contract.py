@@ -50,7 +50,7 @@ class Caller:
             assert str(error), "an error must say what to check"
             self.errors.append(error)
             await self.close()
-            await asyncio.sleep(BACK_OFF_S)
+            await asyncio.sleep(BACK_OFF_S * self.rig.pace)
             return None
         assert self.last_time <= sample.time <= self.driver.context.clock.now(), "time out of order"
         self.last_time = sample.time
@@ -154,7 +154,7 @@ class Contract:
         async with running(rig) as caller:
             rig.set_fault(fault)
             start = time.monotonic()
-            while time.monotonic() - start < 0.5:
+            while time.monotonic() - start < 0.5 * rig.pace:
                 wrong = caller.wrong(await caller.attempt())
                 assert not wrong, f"(read, true): {wrong}"
             if not (fault is Fault.NOISE and rig.reads_through_noise):
@@ -181,9 +181,9 @@ class Contract:
 
     async def test_nothing_queues_up_while_nobody_reads(self, rig):
         async with running(rig) as caller:
-            await asyncio.sleep(0.3)
+            await asyncio.sleep(0.3 * rig.pace)
             rig.change()
-            await asyncio.sleep(0.2)
+            await asyncio.sleep(0.2 * rig.pace)
             await caller.read_everything(old_samples=MAX_OLD_SAMPLES)
 
     async def test_a_flood_takes_bounded_memory(self, rig):
@@ -191,7 +191,7 @@ class Contract:
             tracemalloc.start()
             try:
                 rig.set_fault(Fault.FLOOD)
-                await asyncio.sleep(0.4)
+                await asyncio.sleep(0.4 * rig.pace)
                 growth, _ = tracemalloc.get_traced_memory()
             finally:
                 tracemalloc.stop()

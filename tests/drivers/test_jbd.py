@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from bms.hardware import BadReply
+from bms.hardware import BadReply, Protection
 from drivers import jbd
 from tests.emulators.jbd import JbdBoard, reply
 from tests.emulators.pack import BenchPack
@@ -25,13 +25,13 @@ def test_requests():
 
 
 def test_captures():
-    assert jbd.parse_info(DISCHARGING) == (-0.7, (26.8, 27.6, 27.0))
-    assert jbd.parse_info(EXTRA_FIELDS) == (0.0, (26.2,))
+    assert jbd.parse_info(DISCHARGING) == (-0.7, (26.8, 27.6, 27.0), Protection((), True, True))
+    assert jbd.parse_info(EXTRA_FIELDS)[:2] == (0.0, (26.2,))
     assert jbd.parse_cells(CELLS) == (3.909, 3.901, 3.895, 3.901)
 
 
 def test_a_board_that_sees_no_voltage_gives_no_current():
-    assert jbd.parse_info(NOT_MEASURING) == (None, ())
+    assert jbd.parse_info(NOT_MEASURING) == (None, (), Protection((), True, False))
 
 
 def test_fewer_temperatures_than_announced():
@@ -51,6 +51,28 @@ def test_an_empty_channel_is_no_reading():
 def test_an_error_status_is_reported():
     with pytest.raises(BadReply, match="status 0x80"):
         jbd.parse_cells(reply(4, b"", status=0x80))
+
+
+def early(frame):
+    return b"\xdd\xa5" + frame[2:]
+
+
+def test_an_early_boards_replies_are_told_apart_and_from_an_echo():
+    echoes = jbd.request(jbd.BASIC_INFO) + jbd.request(jbd.CELL_VOLTAGES)
+    many_cells = reply(4, CELLS[4:-3] * 4)
+    assert (jbd.parse_info(echoes), jbd.parse_cells(echoes)) == (None, None)
+    for info in (DISCHARGING, EXTRA_FIELDS):
+        assert jbd.parse_info(echoes + early(many_cells) + early(info)) == jbd.parse_info(info)
+        assert jbd.parse_cells(echoes + early(info) + early(CELLS)) == jbd.parse_cells(CELLS)
+    with pytest.raises(BadReply, match="status 0x80"):
+        jbd.parse_cells(early(reply(4, b"", status=0x80)))
+
+
+async def test_an_early_board_is_read():
+    pack = BenchPack(16)
+    with Wire(JbdBoard(pack, early=True)) as wire:
+        (sample,) = await read_samples("jbd", 16, port=wire.port)
+    assert (list(sample.cell_voltages), sample.current) == (pack.voltages, pytest.approx(-2.5, abs=0.02))
 
 
 async def test_a_dozing_board_is_asked_again():

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from bms.hardware import BadReply
+from bms.hardware import BadReply, Protection
 from drivers import jk
 from tests.emulators.jk import PIN, READ_ALL, JkBoard, reply
 from tests.emulators.pack import BenchPack
@@ -30,6 +30,7 @@ def test_published_frames(shared, index, cells, ends, current, temperatures):
     assert len(status.cell_voltages) == cells
     assert (status.cell_voltages[0], status.cell_voltages[-1]) == ends
     assert (status.current, status.temperatures) == (current, temperatures)
+    assert status.protection == Protection((), index != 1, index != 1)
 
 
 def test_frost_and_charging():
@@ -45,7 +46,7 @@ def test_an_echo_is_no_reply():
 
 def test_fields_after_the_known_ones_do_no_harm():
     fields = bytes.fromhex("79 06 020CE5 010CE4 84 0045 C0 01 C7 84 8100")
-    assert jk.parse_status(reply(fields)) == ((3.3, 3.301), -0.69, ())
+    assert jk.parse_status(reply(fields)) == ((3.3, 3.301), -0.69, (), Protection())
 
 
 async def test_another_version_is_refused_without_showing_the_pin():

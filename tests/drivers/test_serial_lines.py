@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from bms.hardware import BadReply
+from bms.hardware import BadReply, Sample
 from drivers.serial_lines import Decoder
 from tests.emulators.rig import read_samples
 from tests.emulators.serial_lines import Talker, with_checksum
@@ -33,7 +33,7 @@ def test_the_documented_lines():
     ],
 )
 def test_spellings(line):
-    assert Decoder(2).feed(line) == {b"V": [3.301, 3.298], b"I": [-0.7]}
+    assert Decoder(2).feed(line) == Sample(0.0, (3.301, 3.298), -0.7)
 
 
 @pytest.mark.parametrize(
@@ -46,20 +46,22 @@ def test_spellings(line):
         (b"$BMS I=\x1b[2J\n", r"\x1b[2J' is not"),
         (b"$BMS A=1\n", "unknown"),
         (b"$BMS I=1 I=2\n", "repeated"),
+        (b"$BMS P=1\n", "two switches"),
+        (b"$BMS P=1,nan\n", "two switches"),
         (b"$BMS\n", "no fields"),
         (b"$BMS I=1*00\n", "checksum"),
     ],
 )
 def test_mistakes_are_named(line, cause):
     decoder = Decoder(2)
-    assert decoder.feed(line) == {}
+    assert decoder.feed(line) is None
     assert cause in str(decoder.refusal)
 
 
 def test_once_there_are_checksums_a_line_cut_short_is_refused():
     decoder = Decoder(2)
-    assert decoder.feed(with_checksum("BMS I=12.5")) == {b"I": [12.5]}
-    assert decoder.feed(b"$BMS I=1\n") == {}
+    assert decoder.feed(with_checksum("BMS I=12.5")).current == 12.5
+    assert decoder.feed(b"$BMS I=1\n") is None
 
 
 async def test_channels_with_no_reading():
@@ -72,7 +74,7 @@ async def test_channels_with_no_reading():
 
 def test_a_checksum_as_arduino_prints_it():
     for line in (b"$BMS V=3.3,3.29*3\r\n", b"$BMS V=3.3,3.2*3a\r\n"):
-        assert Decoder(2).feed(line)[b"V"][0] == 3.3
+        assert Decoder(2).feed(line).cell_voltages[0] == 3.3
 
 
 async def test_bad_lines_among_good_ones_are_told_of_once(caplog):

@@ -35,6 +35,7 @@ class Rig(ABC):
     amperes = 0.06
     # False where the protocol cannot tell junk from the frame that follows, so the driver may only refuse.
     reads_through_noise = True
+    pace = 1.0  # scales the contract's waits, for a driver whose period and time-out are as much shorter
 
     @abstractmethod
     def driver(self) -> FrontEnd:
@@ -62,7 +63,8 @@ class Rig(ABC):
 class WireRig(Rig):
     """A rig on a `Wire`. `pack` has `voltages`, `current` and `change()`, and feeds the wire's device."""
 
-    def __init__(self, wire: Wire, pack, driver: str, **settings):
+    def __init__(self, wire: Wire, pack, driver: str, pace=1.0, **settings):
+        self.pace = pace
         self.wire, self.pack, self.name, self.settings = wire, pack, driver, settings
 
     def driver(self):

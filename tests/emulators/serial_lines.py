@@ -1,5 +1,6 @@
 """A home-made board that prints its readings, from the documented format alone."""
 
+from tests.emulators.board import Board
 from tests.emulators.wire import Device
 
 
@@ -10,7 +11,7 @@ def with_checksum(text):
     return f"${text}*{checksum:02X}\r\n".encode()
 
 
-class LinesBoard(Device):
+class LinesBoard(Board):
     period_s = 0.02
 
     def __init__(self, pack):
@@ -25,7 +26,8 @@ class LinesBoard(Device):
     def tick(self):
         voltages = ",".join(f"{volts:.3f}" for volts in self.pack.voltages)
         temperatures = ",".join(f"{degrees:.1f}" for degrees in self.pack.temperatures)
-        return with_checksum(f"BMS V={voltages} I={self.pack.current:.2f} T={temperatures}")
+        protection = "0,1,7" if self.overvoltage else "1,1"
+        return with_checksum(f"BMS V={voltages} I={self.pack.current:.2f} T={temperatures} P={protection}")
 
 
 class Talker(Device):

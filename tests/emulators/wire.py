@@ -8,6 +8,7 @@ import os
 import random
 import select
 import socket
+import termios
 import threading
 import time
 import tty
@@ -53,6 +54,7 @@ class Wire:
     def __init__(self, device, symlink: Path | None = None, seed=0):
         self.device = device
         self.fault = Fault.NONE
+        self.answered = 0  # how many of the host's writes the device has dealt with
         self.lock = threading.RLock()
         self.port = str(symlink or "")
         self._symlink = symlink
@@ -104,6 +106,14 @@ class Wire:
             self._listener.close()
             self._bind()  # without listening: it refuses clients, and no other test can take the number
 
+    @property
+    def is_serving(self):
+        return self._thread.is_alive()
+
+    def is_at(self, baud):
+        """Whether the host has set the pty to that rate."""
+        return termios.tcgetattr(self._slave)[4] == getattr(termios, f"B{baud}")
+
     def send(self, frame):
         """Put a frame on the line now, with the fault in force, for a test that sets the pace itself."""
         self._call(lambda: frame)
@@ -141,6 +151,7 @@ class Wire:
                 data = b""
             if data:
                 self._call(self.device.receive, data)
+                self.answered += 1
             else:
                 self._drop_client()
         elif self._listener in readable:
