@@ -1,21 +1,39 @@
 """`bms probe`: what each pack's sources read now, or what to check when they do not."""
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bms.cli.config_option import ConfigFile
+from bms.errors import ConfigError
 
 LINGER_S = 0.3  # for the table's temperatures, which some sources send just after the voltages
 
 
 def probe(
-    config: ConfigFile,
+    config: Annotated[Path | None, typer.Option("--config", "-c", help="The config file.")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON, one line a reading.")] = False,
     watch: Annotated[bool, typer.Option("--watch", help="Go on once a second, until Ctrl-C.")] = False,
+    scan: Annotated[
+        str | None, typer.Option(metavar="PORT", help="Find the boards on a port, and print their config.")
+    ] = None,
+    driver: Annotated[
+        str | None, typer.Option(help="Scan with this driver alone. Only so is jk-pb's request sent.")
+    ] = None,
 ) -> None:
-    """Read each pack once, to check its wiring and config."""
+    """Read each pack once, to check its wiring and config; or find the boards on a port."""
+    if scan is not None and not (config or json or watch):
+        from bms.cli.scan import scan_port
+
+        print(scan_port(scan, driver), end="")
+    elif config and scan is None and not driver:
+        _read(config, json, watch)
+    else:
+        raise ConfigError("give either --config FILE [--json] [--watch], or --scan PORT [--driver NAME].")
+
+
+def _read(config: Path, json: bool, watch: bool) -> None:
     import asyncio
 
     from rich.console import Console
