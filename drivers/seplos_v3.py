@@ -10,7 +10,6 @@ from drivers import modbus
 from drivers.polled import Address, BusSettings, PolledBoard
 from drivers.ports import Baud
 from drivers.readings import from_decikelvins, from_millivolts, raised, words
-from drivers.tilde.dialects import SEPLOS_LIMITS
 
 # Each block's function, start and count.
 TOTALS = (modbus.READ_INPUT, 0x1000, 0x11)
@@ -19,7 +18,17 @@ EVENTS = (modbus.READ_COILS, 0x1200, 0x90)
 CELL_SLOTS, CELL_SENSORS = 16, 4  # the four after those are reserved, and would pass for 0 °C
 DISCHARGE_SWITCH, CHARGE_SWITCH = 0x78, 0x79
 FLAGS = {  # by coil, from the block's start
-    **{0x48 + bit: name for bit, name in SEPLOS_LIMITS.items()},
+    0x49: "cell overvoltage",
+    0x4B: "cell undervoltage",
+    0x4D: "pack overvoltage",
+    0x4F: "pack undervoltage",
+    0x51: "too hot to charge",
+    0x53: "too cold to charge",
+    0x55: "too hot to discharge",
+    0x57: "too cold to discharge",
+    0x59: "air too hot",
+    0x5B: "air too cold",
+    0x5D: "switches too hot",
     **dict.fromkeys((0x61, 0x62, 0x6A), "charge overcurrent"),
     **dict.fromkeys((0x64, 0x65, 0x6B), "discharge overcurrent"),
     **dict.fromkeys((0x66, 0x68), "short circuit"),

@@ -1,6 +1,5 @@
-"""Seplos V2, PACE and Pylontech boards. It only sends reads, and refuses a reply in another dialect."""
+"""Seplos V2, PACE and Pylontech boards. It sends one read, and refuses a reply in another dialect."""
 
-from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
@@ -20,14 +19,9 @@ class TildeBoard(PolledBoard):
     quiet_s = 0.01
 
     async def poll(self) -> Sample:
-        request = codec.request(self.dialect, self.settings.address, codec.MEASUREMENTS)
+        request = codec.request(self.dialect, self.settings.address)
         parse = partial(codec.parse_measurements, dialect=self.dialect, address=self.settings.address)
         return await self.ask("its measurements", request, parse)
-
-    async def complete(self, sample: Sample) -> Sample:
-        request = codec.request(self.dialect, self.settings.address, codec.ALARMS)
-        parse = partial(codec.parse_protection, dialect=self.dialect, address=self.settings.address)
-        return replace(sample, protection=await self.extras.ask("its protection", request, parse))
 
 
 class SeplosV2(TildeBoard):

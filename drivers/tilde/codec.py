@@ -4,14 +4,13 @@ import re
 import struct
 from collections.abc import Iterator
 
-from bms.hardware import BadReply, Protection, Sample
-from drivers.readings import from_decikelvins, from_millivolts, raised, words
+from bms.hardware import BadReply, Sample
+from drivers.readings import from_decikelvins, from_millivolts, words
 from drivers.tilde.dialects import DIALECTS, Dialect
 
-MEASUREMENTS, ALARMS = 0x42, 0x44  # the two reads. Other commands may write settings or open switches.
+MEASUREMENTS = 0x42  # send no other command: on some makes it may write settings or open switches
 BATTERY = 0x46
 FRAME = re.compile(rb"~((?:[0-9A-Fa-f]{2}){6,})([0-9A-Fa-f]{4})\r")
-ALARM_CODES = {0, 1, 2, *range(0x80, 0x100)}  # a cell's voltage has other bytes
 MISMATCH = 0.25  # between a pack's voltage and its cells' sum. Another dialect's unit is ten times off.
 
 
@@ -19,9 +18,9 @@ def _checksum(text: bytes) -> int:
     return -sum(text) & 0xFFFF
 
 
-def request(dialect: Dialect, address: int, command: int) -> bytes:
+def request(dialect: Dialect, address: int) -> bytes:
     # E002 is the length of one data byte, with its check.
-    text = b"%02X%02X%02X%02XE002%02X" % (dialect.version, address, BATTERY, command, address)
+    text = b"%02X%02X%02X%02XE002%02X" % (dialect.version, address, BATTERY, MEASUREMENTS, address)
     return b"~%s%04X\r" % (text, _checksum(text))
 
 
@@ -29,7 +28,7 @@ def _replies(heard: bytes, dialect: Dialect, address: int) -> Iterator[tuple[int
     """The version and the data, from the cell count on, of each intact reply of that pack."""
     for text, checksum in FRAME.findall(heard):
         version, sender, kind, code, _, _, *data = bytes.fromhex(text.decode())
-        if int(checksum, 16) != _checksum(text) or kind != BATTERY or code in (MEASUREMENTS, ALARMS):
+        if int(checksum, 16) != _checksum(text) or kind != BATTERY or code == MEASUREMENTS:
             continue  # damage, another kind of device, or the echo of a request
         if sender <= dialect.master and len(data) > 2 and data[1] > sender:
             sender = data[1]
@@ -48,15 +47,8 @@ def _counted(data: bytes, width: int) -> tuple[bytes, bytes]:
     return data[1:end], data[end:]
 
 
-def _holds_alarms(data: bytes) -> bool:
-    """A reply does not say which command it answers."""
-    return set(_counted(data, 1)[0]) <= ALARM_CODES
-
-
 def parse_measurements(heard: bytes, dialect: Dialect, address: int) -> Sample | None:
     for version, data in _replies(heard, dialect, address):
-        if _holds_alarms(data):
-            continue
         cells, rest = _counted(data, 2)
         sensors, rest = _counted(rest, 2)
         if len(rest) < 4:
@@ -75,16 +67,4 @@ def parse_measurements(heard: bytes, dialect: Dialect, address: int) -> Sample |
             raise BadReply(f"its version or its pack voltage does not fit {dialect.driver}. {remedy}")
         temperatures = from_decikelvins(words(sensors)[dialect.cell_sensors], dialect.zero_celsius)
         return Sample(0.0, from_millivolts(words(cells)), current / dialect.per_ampere, temperatures)
-    return None
-
-
-def parse_protection(heard: bytes, dialect: Dialect, address: int) -> Protection | None:
-    for _, data in _replies(heard, dialect, address):
-        if not _holds_alarms(data):
-            continue
-        status = _counted(_counted(data, 1)[1], 1)[1][3:]
-        if 8 * len(status) <= max(dialect.switches):
-            raise BadReply("its alarms are too short. Check that the driver fits the board.")
-        bits = int.from_bytes(status, "little")
-        return Protection(raised(bits, dialect.flags), *(bool(bits >> bit & 1) for bit in dialect.switches))
     return None

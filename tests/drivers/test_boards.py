@@ -20,6 +20,7 @@ from tests.emulators.wire import Device, Fault, Wire
 # Each medium meets a driver that asks and one that listens. The link's own tests cover both in full.
 MEDIA = [("jbd", "socket"), ("serial-lines", "socket"), *((name, "pty") for name in BOARDS if name != "jbd")]
 PACE = 0.3
+TELL_PROTECTION = [name for name in BOARDS if name not in ("seplos-v2", "pace", "pylontech")]
 
 
 @pytest.fixture(autouse=True)
@@ -53,16 +54,16 @@ async def test_the_port_is_the_only_setting_needed(name, medium, tmp_path):
     assert sample.current == pytest.approx(pack.current, abs=0.051)
     assert sample.temperatures[:2] == pytest.approx(pack.temperatures, abs=0.51)
     assert not any(degrees > 26 or degrees < 20 for degrees in sample.temperatures), "not of the cells"
-    assert sample.protection == Protection((), True, True)
+    assert sample.protection == (Protection((), True, True) if name in TELL_PROTECTION else None)
 
 
-@pytest.mark.parametrize("name", BOARDS)
+@pytest.mark.parametrize("name", TELL_PROTECTION)
 async def test_b2_a_board_that_has_cut_the_charge_off_says_so_and_why(name):
     board = BOARDS[name](BenchPack(4))
     board.overvoltage = True
     with Wire(board) as wire:
         (sample,) = await read_samples(name, 4, port=wire.port)
-    flag = {"pylontech": "pack overvoltage", "serial-lines": "fault 7"}.get(name, "cell overvoltage")
+    flag = "fault 7" if name == "serial-lines" else "cell overvoltage"
     assert sample.protection == Protection((flag,), charge_on=False, discharge_on=True)
 
 
@@ -92,9 +93,9 @@ REQUESTS = {
     "daly-modbus": "8103000000405bfa 81030041003e8bce",
     "jk-pb": "011016200001020000d6f1",
     "seplos-v3": "0004100000113517 00041100001a752c 00011200009038cf",
-    "seplos-v2": b"~20004642E00200FD37\r ~20004644E00200FD35\r",
-    "pace": b"~25014642E00201FD30\r ~25014644E00201FD2E\r",
-    "pylontech": b"~20024642E00202FD33\r ~20024644E00202FD31\r",
+    "seplos-v2": b"~20004642E00200FD37\r",
+    "pace": b"~25014642E00201FD30\r",
+    "pylontech": b"~20024642E00202FD33\r",
 }
 
 
@@ -103,9 +104,7 @@ async def test_only_these_reads_are_sent_and_an_adapters_echo_does_no_harm(name)
     pack, reads = BenchPack(4), REQUESTS[name]
     with Wire(line := Rs485(BOARDS[name](pack), echoes=True)) as wire:
         samples = await read_samples(name, 4, count=2, port=wire.port, period_s=0.01)
-    assert set(line.sent) == set(
-        map(bytes.fromhex, reads.split()) if isinstance(reads, str) else reads.split(b" ")
-    )
+    assert set(line.sent) == set(map(bytes.fromhex, reads.split()) if isinstance(reads, str) else [reads])
     assert channels(samples[1]) == pytest.approx(
         dict(enumerate(pack.voltages)) | {"current": -2.5}, abs=0.011
     )

@@ -8,11 +8,13 @@ import pytest
 
 from bms.hardware import Disconnected, HardwareError
 from drivers import jk_pb, line
+from drivers.modbus import READ_COILS
 from tests.emulators.board import Rs485
 from tests.emulators.boards import ADDRESSED
 from tests.emulators.jbd import JbdBoard
 from tests.emulators.pack import BenchPack
 from tests.emulators.rig import build_driver, read_samples
+from tests.emulators.seplos_v3 import SeplosV3Board
 from tests.emulators.tilde import PaceBoard
 from tests.emulators.wire import Wire
 from tests.pack.bench import until
@@ -77,11 +79,14 @@ async def test_however_many_boards_are_silent_they_cost_a_round_one_time_out():
 
 
 async def test_boards_that_never_tell_their_protection_do_not_all_time_out_in_one_round():
-    boards = boards_at(PaceBoard, 1, 2, 3, has_alarms=False)
-    with Wire(bus := Rs485(*boards)) as wire:
-        async with reading("pace", wire.port, [1, 2, 3], timeout_s=0.2) as samples:
+    class Older(SeplosV3Board):
+        def answer(self, request):
+            return b"" if request[1] == READ_COILS else super().answer(request)
+
+    with Wire(bus := Rs485(*boards_at(Older, 1, 2, 3))) as wire:
+        async with reading("seplos-v3", wire.port, [1, 2, 3], timeout_s=0.2) as samples:
             await until(lambda: all(len(each) > 1 for each in samples.values()))
-    assert [request[7:9] for request in bus.sent[:4]].count(b"44") == 1
+    assert [request[1] for request in bus.sent[:7]].count(READ_COILS) == 1
 
 
 async def test_every_source_recovers_when_the_adapter_returns(tmp_path):

@@ -60,11 +60,7 @@ PARSERS = {
     "jk-pb": (partial(jk_pb.parse_status, address=1), jk_board.JkPbBoard(PACK, pads=False).status()),
     "pace": (
         partial(tilde.parse_measurements, dialect=PACE, address=1),
-        ask("pace", tilde.request(PACE, 1, 0x42)),
-    ),
-    "pace-alarms": (
-        partial(tilde.parse_protection, dialect=PACE, address=1),
-        ask("pace", tilde.request(PACE, 1, 0x44)),
+        ask("pace", tilde.request(PACE, 1)),
     ),
     "seplos-v3": (
         partial(seplos_v3.parse_cells, address=0),

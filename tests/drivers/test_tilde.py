@@ -4,7 +4,7 @@ from itertools import permutations
 
 import pytest
 
-from bms.hardware import BadReply, Protection
+from bms.hardware import BadReply
 from drivers.tilde import codec
 from drivers.tilde.dialects import PACE, PYLONTECH, SEPLOS
 from tests.emulators.boards import BOARDS
@@ -21,9 +21,6 @@ CAPTURES = {
     "pylontech": b"~20024600D05E1002080D020D020D020D030D000D010D010D03050B7D0B690B690B690B73FFFA680EFFFF04"
     b"FFFF00000174E401B198E906\r",
 }
-PACE_ALARMS = (
-    b"~25014600004C000110000000000000000000000000000000000600000000000000000000000E000000000000EF3A\r"
-)
 
 
 @pytest.mark.parametrize(
@@ -40,17 +37,12 @@ def test_captures(dialect, address, cells, first, current, temperatures):
     assert (sample.current, sample.temperatures) == (current, temperatures)
 
 
-def test_a_late_reply_to_the_other_command_is_passed_over():
-    assert codec.parse_protection(CAPTURES["pace"] + PACE_ALARMS, PACE, 1) == Protection((), True, True)
-    assert codec.parse_measurements(PACE_ALARMS + CAPTURES["pace"], PACE, 1).current == -2.25
-
-
 def test_a_seplos_at_0_that_calls_itself_pack_1_is_not_taken_for_that():
     assert codec.parse_measurements(CAPTURES["seplos-v2"], SEPLOS, 1) is None
 
 
 def test_a_reply_through_the_master_belongs_to_the_pack_that_it_names():
-    reply = PaceBoard(BenchPack(4), address=3, master=1).receive(codec.request(PACE, 3, codec.MEASUREMENTS))
+    reply = PaceBoard(BenchPack(4), address=3, master=1).receive(codec.request(PACE, 3))
     assert [bool(codec.parse_measurements(reply, PACE, address)) for address in (1, 2, 3)] == [0, 0, 1]
 
 

@@ -15,19 +15,20 @@ class TildeBoard(Board):
     version, zero_k = 0x20, 2731
     first_address = 0
 
-    def __init__(self, pack, address=None, master=None, has_alarms=True):
-        self.pack, self.has_alarms = pack, has_alarms
+    def __init__(self, pack, address=None, master=None):
+        self.pack = pack
         self.address = self.first_address if address is None else address
         self.master = master  # the address that its replies carry, when they come through another pack
 
     def answer(self, request):
         version, address, _, command, _, _, *data = bytes.fromhex(request[1:-5].decode())
         assert request == frame(version, address, command, bytes(data)), request
-        assert command in (0x42, 0x44), "not a read"
-        if address != self.address or data != [address] or (command == 0x44 and not self.has_alarms):
+        assert command == 0x42, "not the one read"
+        if address != self.address or data != [address]:
             return b""
-        body = self._measurements() if command == 0x42 else self._alarms()
-        return frame(self.version, self.master or address, 0, bytes([0, max(address, 1)]) + body)
+        return frame(
+            self.version, self.master or address, 0, bytes([0, max(address, 1)]) + self._measurements()
+        )
 
     def _measurements(self):
         pack, sensors = self.pack, self.sensors(self.pack.temperatures)
@@ -36,10 +37,6 @@ class TildeBoard(Board):
         data += word(pack.current * self.per_ampere) + word(sum(pack.voltages) * self.per_volt) + word(4000)
         return data + bytes([self.extras]) + word(10000) * self.extras
 
-    def _alarms(self):
-        cells, sensors = len(self.pack.voltages), len(self.sensors(self.pack.temperatures))
-        return bytes([cells]) + bytes(cells) + bytes([sensors]) + bytes(sensors) + self.status()
-
     def sensors(self, cells):
         return [*cells, *cells, 30, 55]
 
@@ -47,17 +44,10 @@ class TildeBoard(Board):
 class SeplosV2Board(TildeBoard):
     per_ampere, per_volt, extras = 100, 100, 10
 
-    def status(self):
-        events = [0, 3 * self.overvoltage, 0, 0, 0, 0]
-        return bytes([0, 0, 20, *events, 1 if self.overvoltage else 3]) + bytes(13)
-
 
 class PaceBoard(TildeBoard):
     version, zero_k, first_address = 0x25, 2730, 1
     per_ampere, per_volt, extras = 100, 1000, 3
-
-    def status(self):
-        return bytes([0, 0, 0, self.overvoltage, 0, 0x0C if self.overvoltage else 0x0E]) + bytes(6)
 
 
 class PylontechBoard(TildeBoard):
@@ -66,6 +56,3 @@ class PylontechBoard(TildeBoard):
 
     def sensors(self, cells):
         return [55, *cells, *cells]
-
-    def status(self):
-        return bytes([0, 0, 0, self.overvoltage, 0x0C if self.overvoltage else 0x0E, 0x40, 0, 0])
