@@ -15,6 +15,7 @@ package=$checkout
 prefix=
 python=${PYTHON:-python3}
 settle_s=${SETTLE_S:-10} # that the new version must stay up
+get_compiler="apt install gcc python3-dev, and run this again."
 
 say() { echo "$*" || true; } # the terminal may be gone, and a rollback must go on
 fail() {
@@ -67,21 +68,29 @@ refuse_during_a_run() {
     ! running bms-cycle.service || fail "a cycler run is in progress. Upgrade when it has ended."
 }
 
+can_compile() {
+    local compiler=${CC:-cc} headers
+    headers=$("$python" -c 'import sysconfig; print(sysconfig.get_config_var("INCLUDEPY"))')
+    command -v "${compiler%% *}" >/dev/null && [[ -f $headers/Python.h ]]
+}
+
 # A virtual environment cannot be moved, so each release is built where it will stay.
 build() {
+    [[ $package == *.whl ]] || can_compile ||
+        say "Note: with no C compiler or no Python.h, the engine will be interpreted, and far slower." \
+            "To compile it, $get_compiler"
     say "Building $new"
     chmod 755 "$new"
     "$python" -m venv "$new"
     local pip=("$new/bin/python" -m pip install --quiet --disable-pip-version-check --prefer-binary) extras=()
     [[ ! -f $etc/requirements.txt ]] || extras=(--requirement "$etc/requirements.txt")
-    "${pip[@]}" "$package" "${extras[@]}" || fail "pip could not install $package."
+    "${pip[@]}" "$package" smbus2 "${extras[@]}" || fail "pip could not install $package."
     # spidev may need a compiler, and only SPI chains need spidev.
     if ! "${pip[@]}" spidev >"$new/spidev.log" 2>&1; then
-        local remedy="apt install gcc python3-dev, and run this again."
         if [[ -n $old ]] && "$old/bin/python" -c 'import spidev' 2>/dev/null; then
-            fail "spidev, which the installed version has, could not be installed: $remedy"
+            fail "spidev, which the installed version has, could not be installed: $get_compiler"
         fi
-        say "Note: spidev could not be installed. To read a chain over SPI, $remedy"
+        say "Note: spidev could not be installed. To read a chain over SPI, $get_compiler"
     fi
     mkdir "$new/system"
     cp "$checkout"/systemd/*.service "$checkout"/deploy/*.rules "$new/system/"
@@ -103,9 +112,9 @@ prepare_machine() {
     mkdir -p "$prefix"/{etc/systemd/system,etc/udev/rules.d,usr/local/bin,var/lib}
     local config_owner=() state_owner=()
     if [[ -z $prefix ]]; then
-        for group in bms dialout spi; do groupadd --system --force "$group"; done
+        for group in bms dialout spi i2c; do groupadd --system --force "$group"; done
         id bms &>/dev/null || useradd --system --gid bms --home-dir "$state" --shell /usr/sbin/nologin bms
-        usermod --append --groups dialout,spi bms
+        usermod --append --groups dialout,spi,i2c bms
         config_owner=(--group bms) state_owner=(--owner bms --group bms)
     fi
     # What is put in the config's folder takes its group, so the service can read it and others cannot.
@@ -131,7 +140,7 @@ activate() {
     control daemon-reload
     if [[ -z $prefix ]]; then
         udevadm control --reload || true
-        udevadm trigger --subsystem-match={spidev,usbmisc} || true
+        udevadm trigger --subsystem-match={spidev,i2c-dev,usbmisc} || true
     fi
 }
 

@@ -117,7 +117,7 @@ class Ina2xx(FrontEnd):
             if error.errno in (errno.ENOENT, errno.EACCES, errno.EBUSY):
                 raise Disconnected(
                     f"cannot open {self._where} ({error.strerror}). Check that I²C is enabled "
-                    "(dtparam=i2c_arm=on), that this user is in the group i2c, "
+                    "(dtparam=i2c_arm=on, and the module i2c-dev), that this user is in the group i2c, "
                     "and that no kernel driver has the chip."
                 ) from None
             raise NoAnswer(f"nothing answers at {self._where}. Check its power, SDA and SCL.") from None

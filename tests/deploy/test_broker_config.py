@@ -1,12 +1,14 @@
 """The shipped mosquitto config, in a real mosquitto: the service gets in, and only it speaks for a pack."""
 
 import asyncio
+import json
 import subprocess
 from pathlib import Path
 
 import aiomqtt
 import pytest
 
+from bms.mqtt.announcement import Announcement
 from bms.service.service import Service
 from tests.mosquitto import Mosquitto, Subscriber, program
 from tests.pack.bench import Device, make_config, pack_table, until
@@ -47,6 +49,17 @@ async def test_the_service_and_home_assistant_can_do_all_that_they_need(broker, 
             await asyncio.to_thread(home.publish, "homeassistant/status", "online")
             await until(lambda: discoveries() == 2)
         await until(lambda: home.payloads("bms/bench/status")[-1] == "offline")
+
+
+async def test_the_service_can_read_what_it_last_announced(broker, tmp_path):
+    config = make_config(tmp_path, pack_table(Device()) | {"name": "shrunk"})
+    announcement = Announcement(config.packs[0], config.mqtt, earlier_cells=0)
+    async with aiomqtt.Client("127.0.0.1", broker.port, username="bms", password="bms-secret") as client:
+        larger = json.dumps({"components": {"cell_5_soc": {"platform": "sensor", "unique_id": "5"}}})
+        await client.publish(announcement.topic, larger, qos=1, retain=True)
+        await announcement.recall(client)
+        await client.publish(announcement.topic, b"", qos=1, retain=True)
+    assert json.loads(await announcement.message())["components"]["cell_5_soc"] == {"platform": "sensor"}
 
 
 @pytest.mark.parametrize(("user", "password"), [(None, None), ("bms", "wrong")])

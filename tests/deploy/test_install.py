@@ -185,6 +185,21 @@ def test_a_failed_first_install_leaves_nothing_to_run(machine, tmp_path):
     assert not machine.venv.exists() and not machine.releases and not (machine.prefix / "etc").exists()
 
 
+def test_smbus2_comes_with_the_package(machine, tmp_path):
+    next(tmp_path.glob("packages/smbus2-*")).unlink()
+    assert "found for smbus2" in machine.install(wheel_with(tmp_path, FUSSY), succeeds=False)
+
+
+@pytest.mark.parametrize("missing", [None, "cc", "Python.h"])
+def test_a_missing_compiler_is_noted_before_the_build(machine, tmp_path, missing):
+    if missing != "Python.h":
+        (tmp_path / "Python.h").touch()
+    machine.env["CC"] = "absent" if missing == "cc" else "true"
+    machine.env["PYTHON"] = script(tmp_path / "python", f'[ "$2" != venv ] && echo "{tmp_path}"')
+    before, _ = machine.install(succeeds=False).split("Building")
+    assert ("apt install gcc python3-dev" in before) == bool(missing)
+
+
 def test_no_upgrade_during_a_cycler_run(machine):
     machine.prefix.mkdir()
     (machine.prefix / "bms-cycle.service.pid").write_text(str(os.getpid()))

@@ -38,14 +38,17 @@ def test_the_exposure_is_at_most_three(unit):
     assert float(re.search(r"Overall exposure level for \S+: ([\d.]+)", done.stdout)[1]) <= 3
 
 
-def test_hardening_leaves_serial_spi_and_can_in_reach():
+@pytest.mark.parametrize("unit", ["bms.service", "bms-cycle.service"])
+def test_hardening_leaves_serial_spi_i2c_and_can_in_reach(unit):
     for hides_devices in ("PrivateDevices", "DevicePolicy", "DeviceAllow", "ProtectClock", "PrivateUsers"):
-        assert not values("bms.service", hides_devices)
-    assert {"AF_CAN", "AF_UNIX", "AF_INET"} <= set(
-        values("bms.service", "RestrictAddressFamilies")[0].split()
-    )
+        assert not values(unit, hides_devices)
+    assert {"AF_CAN", "AF_UNIX", "AF_INET"} <= set(values(unit, "RestrictAddressFamilies")[0].split())
     granted = re.findall(r'GROUP="(\w+)"', (ROOT / "deploy/70-multicell-bms.rules").read_text())
-    assert set(granted) == set(values("bms.service", "SupplementaryGroups")[0].split()) == {"dialout", "spi"}
+    groups = values(unit, "SupplementaryGroups")[0]
+    assert set(granted) == set(groups.split()) == {"dialout", "spi", "i2c"}
+    assert (
+        f"for group in bms {groups};" in (ROOT / "deploy/install.sh").read_text()
+    )  # or the unit cannot start
 
 
 def test_every_unit_runs_the_same_install_as_the_same_user():
