@@ -1,5 +1,6 @@
-"""A row of channels: each one's latest value, when it was read, and until when it is fresh."""
+"""Channels, singly or in a row: each one's latest value, when it was read, and until when it is fresh."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,27 +21,40 @@ class Life:
     own_pace: bool = False
 
 
+@dataclass(slots=True)
+class Channel:
+    """A current or a probe. For so few values, numpy would take ten times as long."""
+
+    value: float = math.nan
+    time: float = -math.inf
+    expiry: float = -math.inf
+    repeated: bool = False  # it has given more than a lone, stray value
+    _paced_s: float = 0.0
+
+    def set(self, value: float, time: float, life: Life) -> None:
+        self.repeated = self.repeated or time <= self.expiry + REPEAT_S
+        life_s = life.longest_s
+        if life.own_pace and self.time > -math.inf:  # a first reading tells no pace
+            self._paced_s = max(PACE_KEPT * self._paced_s, min(STALE_PERIODS * (time - self.time), life_s))
+            life_s = max(self._paced_s, LEAST_STALE_S)
+        self.value, self.time, self.expiry = value, time, time + life_s
+
+
 class Channels:
+    """The same for a pack's cells."""
+
     def __init__(self, size: int) -> None:
         self.values = np.full(size, np.nan)
         self.times = np.full(size, -np.inf)
         self.expiry = np.full(size, -np.inf)
-        self.repeated = np.zeros(size, bool)  # it has given more than a lone, stray value
-        self._lives_s = np.zeros(size)
+        self._paced_s = np.zeros(size)
 
     def set(self, where: Bools, values: Floats, time: float, life: Life) -> None:
-        np.copyto(self.values, values, where=where)
-        self.repeated |= where & (time <= self.expiry + REPEAT_S)
         life_s: float | Floats = life.longest_s
         if life.own_pace:
-            paced_s = np.minimum(STALE_PERIODS * (time - self.times), life.longest_s)
-            known = np.isfinite(self.times)  # a first reading tells no pace
-            np.maximum(PACE_KEPT * self._lives_s, paced_s, out=self._lives_s, where=where & known)
-            life_s = np.where(known, np.maximum(self._lives_s, LEAST_STALE_S), life.longest_s)
-        self.times[where] = time
-        np.copyto(self.expiry, time + life_s, where=where)
-
-    def grow(self, size: int) -> None:
-        more = Channels(size - len(self.values))
-        for name, row in vars(more).items():
-            setattr(self, name, np.concatenate([getattr(self, name), row]))
+            paced_s, known = np.minimum(STALE_PERIODS * (time - self.times), life_s), np.isfinite(self.times)
+            np.maximum(PACE_KEPT * self._paced_s, paced_s, out=self._paced_s, where=where & known)
+            life_s = np.where(known, np.maximum(self._paced_s, LEAST_STALE_S), life_s)
+        np.putmask(self.values, where, values)
+        np.putmask(self.times, where, time)
+        np.putmask(self.expiry, where, time + life_s)

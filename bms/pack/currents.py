@@ -3,14 +3,10 @@
 import logging
 import math
 
-import numpy as np
-
 from bms.config.resolved import PackConfig
-from bms.pack.channels import Channels, Life
+from bms.pack.channels import Channel, Life
 
 log = logging.getLogger(__name__)
-
-_THE_ONE = np.ones(1, bool)
 
 
 class Currents:
@@ -18,8 +14,10 @@ class Currents:
 
     def __init__(self, pack: PackConfig) -> None:
         self._pack = pack
-        self._each = [Channels(1) for _ in pack.sources]
-        self._adders = [index for index, source in enumerate(pack.sources) if source.options.current_adds]
+        self._each = [Channel() for _ in pack.sources]
+        self._adders = [
+            each for each, source in zip(self._each, pack.sources, strict=True) if source.options.current_adds
+        ]
         self._chosen: int | None = None
         self._warned = False
 
@@ -27,26 +25,31 @@ class Currents:
         """The pack's current, if this reading gives a fresh one."""
         options = self._pack.sources[index].options
         amperes = options.current_sign * options.current_gain * (raw - options.current_offset_a)
-        self._each[index].set(_THE_ONE, np.array([amperes]), time, life)
+        self._each[index].set(amperes, time, life)
         if not options.current_adds:
             chosen = self._chosen
             if chosen is not None and chosen != index:
                 self._warn_of_two(chosen, index)
-                if chosen > index and time <= self._each[chosen].expiry[0]:
+                if chosen > index and time <= self._each[chosen].expiry:
                     return None
             self._chosen = index
         current, _, fresh = self.at(time)
         return current if fresh else None
 
     def at(self, now: float) -> tuple[float | None, float, bool]:
-        """The pack's current, its age, and whether it is fresh. A sum is as old as its oldest part."""
-        indices = self._adders if self._chosen is None else [self._chosen, *self._adders]
-        parts = [self._each[index] for index in indices]
-        total = sum(part.values.item() for part in parts)
-        if not parts or math.isnan(total):
+        """The pack's current, its age, and whether it is fresh."""
+        total = self.total()
+        if math.isnan(total.value):
             return None, math.inf, False
-        age_s = max(0.0, *(now - part.times.item() for part in parts))
-        return total, age_s, all(now <= part.expiry.item() for part in parts)
+        return total.value, max(0.0, now - total.time), now <= total.expiry
+
+    def total(self) -> Channel:
+        """A sum is as old as its oldest part, and has no value until its last has come."""
+        parts = self._adders if self._chosen is None else [self._each[self._chosen], *self._adders]
+        if len(parts) < 2:
+            return parts[0] if parts else Channel()
+        values, times, expiries = zip(*((part.value, part.time, part.expiry) for part in parts), strict=True)
+        return Channel(sum(values), min(times), min(expiries))
 
     def _warn_of_two(self, *indices: int) -> None:
         if not self._warned:

@@ -48,17 +48,17 @@ class Stillness:
         self._amperes = math.nan
         self._current_moved_at = 0.0
 
-    def judge(self, volts: Floats) -> Bools:
-        """Take in readings, with NaN for no news. Returns the cells that are frozen."""
+    def judge(self, volts: Floats, read: Bools) -> Bools:
+        """Take in the voltages of the cells that were `read`. Returns the cells that are frozen."""
         total, c_rate = self._throughput.total, self._throughput.c_rate
-        moved = (volts != self._volts) & ~np.isnan(volts)
+        moved = (volts != self._volts) & read
         if np.count_nonzero(moved):
             if self._least_step_v > COARSE_V[0]:
-                steps = np.abs(volts - self._volts)[moved]
+                steps = np.abs(volts[moved] - self._volts[moved])
                 self._least_step_v = np.fmin.reduce(steps, initial=self._least_step_v)
-            np.copyto(self._volts, volts, where=moved)
-            self._moved_at[moved] = self._any_moved_at = total
-            self._least_charge_c = math.inf
+            np.putmask(self._volts, moved, volts)
+            np.putmask(self._moved_at, moved, total)
+            self._any_moved_at, self._least_charge_c = total, math.inf
         elif 0 < c_rate < TAPER * self._least_charge_c and not self.all_frozen:
             if self._least_charge_c < math.inf:
                 self._moved_at[~np.isnan(self._volts) & ~self.frozen] = self._any_moved_at = total

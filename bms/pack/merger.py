@@ -3,8 +3,8 @@
 Where two sources give the same channel, the one listed later is used for as long as it is fresh.
 """
 
+from array import array
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bms.arrays import Floats
 from bms.config.resolved import PackConfig
 from bms.hardware import Protection, Sample
 from bms.pack.cell_names import name_cells
-from bms.pack.channels import Channels, Life
+from bms.pack.channels import Channel, Channels, Life
 from bms.pack.currents import Currents
 from bms.pack.frozen import Stillness, Throughput
 from bms.pack.readings import Probe, Readings
@@ -22,9 +22,16 @@ LARGEST = 1e6  # volts, amperes or degrees; beyond it a value is no reading, and
 
 
 def _spread(values: Sequence[float], start: int, size: int) -> Floats:
+    if len(values) == size:
+        return np.fromiter(values, float, size)
     spread = np.full(size, np.nan)
     spread[start : start + len(values)] = values
     return spread
+
+
+def _packed(values: Floats) -> Sequence[float]:
+    """It reads as a list does, and numpy takes it back in one copy."""
+    return array("d", values.tobytes())
 
 
 class Merger:
@@ -37,7 +44,7 @@ class Merger:
         self._pack = pack
         self._voltages = Channels(pack.cells)
         self._voltage_source = np.zeros(pack.cells, np.intp)
-        self._temperatures = [Channels(0) for _ in pack.sources]
+        self._temperatures: list[list[Channel]] = [[] for _ in pack.sources]
         self._open_wires: dict[int, list[int]] = {}
         self._throughput = Throughput(pack.capacity_ah)
         self._stillness = [Stillness(pack.cells, self._throughput) for _ in pack.sources]
@@ -61,12 +68,12 @@ class Merger:
         if sample.current is not None and abs(sample.current) < LARGEST and "current" in use:
             current = self._merge_current(index, float(sample.current), time)
         if len(sample.temperatures) and "temperatures" in use and not stillness.all_frozen:
-            temperatures = self._merge_temperatures(index, sample)
+            temperatures = self._merge_temperatures(index, sample.temperatures[:MAX_TEMPERATURES], time)
         if sample.open_wires is not None and "voltages" in use:
             self._open_wires[index] = [start + tap for tap in sample.open_wires]
             open_wires = self._all_open_wires()
         if len(sample.true_soc):
-            true_soc = _spread(sample.true_soc[: source.cells], start, cells).tolist()
+            true_soc = _packed(_spread(sample.true_soc[: source.cells], start, cells))
         if sample.protection:
             self.protections[index] = sample.protection
             protection = self._all_protection()
@@ -83,38 +90,33 @@ class Merger:
         )
 
     def readings(self, now: float) -> Readings:
-        current, age_s, fresh = self.currents.at(now)
-        table = np.hstack(
-            [(each.values, each.times, each.expiry, each.repeated) for each in self._temperatures]
-        )
-        listed = (table[2] >= now) | (table[3] > 0)
-        values, times, expiry, repeated = table[:, listed]
-        probes = (
-            Probe(source.label, number + 1)
-            for source, each in zip(self._pack.sources, self._temperatures, strict=True)
-            for number in range(len(each.values))
-        )
+        current, age_s, _ = self.currents.at(now)
+        probes = {
+            Probe(source.label, number): each
+            for source, channels in zip(self._pack.sources, self._temperatures, strict=True)
+            for number, each in enumerate(channels, 1)
+            if each.repeated or each.expiry >= now
+        }
         return Readings(
             time=now,
             cell_voltages=self._voltages.values.copy(),
             cell_ages_s=np.maximum(now - self._voltages.times, 0),
-            cells_fresh=self._voltages.expiry >= now,
+            cell_expiries=self._voltages.expiry.copy(),
             current=current,
             current_age_s=age_s,
-            current_fresh=fresh,
-            probes=list(compress(probes, listed)),
-            temperatures=values,
-            temperature_ages_s=np.maximum(now - times, 0),
-            temperatures_fresh=expiry >= now,
-            temperatures_repeated=repeated > 0,
+            current_expiry=self.currents.total().expiry,
+            probes=list(probes),
+            temperatures=np.array([each.value for each in probes.values()]),
+            temperature_ages_s=np.array([max(now - each.time, 0.0) for each in probes.values()]),
+            temperature_expiries=np.array([each.expiry for each in probes.values()]),
+            temperatures_repeated=np.array([each.repeated for each in probes.values()], bool),
             open_wires=self._all_open_wires(),
             protection=self._all_protection(),
         )
 
     def _merge_voltages(self, index: int, values: Floats, time: float) -> Sequence[float]:
         taken = np.abs(values) < LARGEST
-        values[~taken] = np.nan
-        taken &= ~self._stillness[index].judge(values)
+        taken &= ~self._stillness[index].judge(values, taken)
         if len(self._pack.sources) > 1:
             taken &= (self._voltage_source <= index) | (self._voltages.expiry < time)
             self._voltage_source[taken] = index
@@ -122,7 +124,7 @@ class Merger:
             return ()
         self._voltages.set(taken, values, time, self.lives[index])
         values[~taken] = np.nan
-        return list(values.tolist())
+        return _packed(values)
 
     def _merge_current(self, index: int, raw: float, time: float) -> float | None:
         if self._stillness[index].current_is_frozen(raw):
@@ -131,15 +133,13 @@ class Merger:
             self._throughput.add(time, current, self.lives[index].longest_s)
         return current
 
-    def _merge_temperatures(self, index: int, sample: Sample) -> Sequence[float]:
-        channels, given = self._temperatures[index], sample.temperatures[:MAX_TEMPERATURES]
-        if len(given) > len(channels.values):
-            channels.grow(len(given))
-        spread = _spread(given, 0, len(channels.values))
-        for number in self._pack.sources[index].options.ignore_probes:
-            spread[number - 1 : number] = np.nan
-        channels.set(np.abs(spread) < LARGEST, spread, sample.time, self.lives[index])
-        return [t for each in self._temperatures for t in each.values[each.expiry >= sample.time].tolist()]
+    def _merge_temperatures(self, index: int, given: Sequence[float], time: float) -> Sequence[float]:
+        channels, ignored = self._temperatures[index], self._pack.sources[index].options.ignore_probes
+        channels += [Channel() for _ in range(len(channels), len(given))]
+        for number, celsius in enumerate(given, 1):
+            if abs(celsius) < LARGEST and number not in ignored:
+                channels[number - 1].set(float(celsius), time, self.lives[index])
+        return [each.value for channels in self._temperatures for each in channels if each.expiry >= time]
 
     def _all_open_wires(self) -> tuple[int, ...]:
         return tuple(sorted({tap for taps in self._open_wires.values() for tap in taps}))
