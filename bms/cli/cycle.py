@@ -57,17 +57,7 @@ def cycle(
 def _identify(log: Path, output: Path, config: "Config") -> None:
     """A pack's cells never all reach their ends, so the limits that a log shows are too narrow."""
     from bms.cli.identify import identify_to_files
-    from bms.config.model_files import load_model, save_model
-    from bms.cycler.wiring import cycled_pack, strictest
+    from bms.cycler.wiring import cycled_pack
     from bms.logs.reader import read_log
 
-    limits = cycled_pack(config).limits or ()
-    paths = identify_to_files([read_log(log)], output)
-    common = strictest(limits)
-    for path, own in {output: common, **dict(zip(paths, limits, strict=True))}.items():
-        save_model(load_model(path.absolute()).model_copy(update={"limits": own}), path)
-    print(
-        f"\nThe models carry the config's limits, not those: {common.cell_voltage_min:g} to "
-        f"{common.cell_voltage_max:g} V, {common.charge_current_max:g} A in, "
-        f"{common.discharge_current_max:g} A out."
-    )
+    identify_to_files([read_log(log)], output, limits=cycled_pack(config).limits)

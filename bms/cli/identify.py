@@ -11,6 +11,7 @@ from bms.cli.model_options import Report, check_outputs
 from bms.logs.options import ReadOptions
 
 if TYPE_CHECKING:
+    from bms.cell.limits import Limits
     from bms.logs.log import Log
 
 
@@ -41,9 +42,14 @@ def identify_to_files(
     v_min: float | None = None,
     v_max: float | None = None,
     report: Path | None = None,
+    limits: "Sequence[Limits] | None" = None,
 ) -> list[Path]:
-    """Returns each cell's file. For a pack, `output` gets the model of the cell of median capacity."""
+    """Returns each cell's file. For a pack, `output` gets the model of the cell of median capacity.
+
+    `limits`, one for each cell, replace those that the logs suggest. `output` gets the strictest.
+    """
     from bms.config.model_files import save_model
+    from bms.cycler.wiring import strictest
     from bms.identify.config_lines import LEAD, config_lines
     from bms.identify.fit import identify_cells
     from bms.identify.summary import summary
@@ -57,6 +63,9 @@ def identify_to_files(
     check_outputs(paths, [output, *filter(None, [report]), *[log.name for log in logs]])
     found = identify_cells(logs, output.stem, v_min, v_max)
     typical = found[typical_cell(found)]
+    if limits:
+        found = [cell.with_limits(own) for cell, own in zip(found, limits, strict=True)]
+        typical = typical.with_limits(strictest(limits))
     save_model(typical.model, output)
     print(summary(typical))
     print(f"Wrote {output}.")

@@ -15,7 +15,7 @@ def config_lines(files: Sequence[str], limits: Limits) -> str:
     model = quoted[0] if len(files) == 1 else "[\n" + "".join(f"  {file},\n" for file in quoted) + "]"
     return (
         f'[[packs]]\nname = "pack"\ncells = {len(files)}\nmodel = {model}\n'
-        "# The limits that the logs suggest. Check them against the data sheet, and set any that differ.\n"
+        "# The model's limits. Check them against the data sheet, and set any that differ.\n"
         f"# limits.cell_voltage_min = {limits.cell_voltage_min}\n"
         f"# limits.cell_voltage_max = {limits.cell_voltage_max}\n"
         f"# limits.charge_current_max = {limits.charge_current_max:.3g}\n"

@@ -1,11 +1,12 @@
 """What an identification found: the model, how well it fits each log, and what to test next."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bms.arrays import Floats
+from bms.cell.limits import Limits
 from bms.cell.model import CellModel
 from bms.cell.simulate import Parts, follow
 from bms.identify.jumps import Jumps, Source
@@ -56,6 +57,9 @@ class Identification:
     jumps: Jumps
     advice: list[str]  # further tests, the most useful first
     notes: list[str]  # what had to be assumed
+
+    def with_limits(self, limits: Limits) -> "Identification":
+        return replace(self, model=self.model.model_copy(update={"limits": limits}))
 
 
 def identification(model: CellModel, runs: Sequence[Run], jumps: Jumps) -> Identification:

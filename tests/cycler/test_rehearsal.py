@@ -1,5 +1,7 @@
 """A run on simulated instruments, faster than real time, that ends in a model."""
 
+import tomllib
+
 import pytest
 
 from bms.cli.cycle import cycle
@@ -31,6 +33,8 @@ def test_it_ends_with_a_model_for_each_cell_that_has_the_configs_limits(tmp_path
     assert len({model.fingerprint() for model in models}) == 4
     for model in models:
         assert model.limits.model_dump().items() >= rig.pack["limits"].items()
+    pasted = tomllib.loads(done.stdout[done.stdout.index("[[packs]]") :].replace("# limits", "limits"))
+    assert pasted["packs"][0]["limits"] == LIMITS
 
 
 async def test_nothing_real_runs_at_speed(tmp_path):
