@@ -144,6 +144,8 @@ class Instrument(Driver):
 
     ratings: Ratings
     period_s: float = 0.5  # how often to poll it; a watchdog must allow for this
+    meter_lag_s: float = 0.0  # how old a measurement may be, if its meter renews slowly
+    meter_error_v: float = 0.0  # of its voltmeter, beyond that of an ordinary one
 
     @property
     def terminals(self) -> object:

@@ -62,17 +62,21 @@ class Agreement:
         """`changed` is when the current last did."""
         while self._waiting and self._polls[-1].cells_time >= self._waiting[0].time + CELLS_LAG_S:
             reading = self._waiting.popleft()
-            sums_v = [poll.cells_v for poll in self._polls if poll.time >= reading.before.time]
-            if not self._agrees(reading, sums_v, steady=reading.before.cells_time >= changed + SENSOR_LAG_S):
-                role = ROLES[1 if reading.command_a > 0 else -1]
-                return disagreement(role, reading.output.voltage_v, sums_v[-1])
+            steady = reading.before.cells_time >= changed + SENSOR_LAG_S
+            # A jump of the cells hides in this reading's sums. The meter's later readings show it sooner.
+            for shown in ([reading], [reading, *self._waiting]) if steady else ([reading],):
+                if not self._agrees(shown, steady):
+                    role = ROLES[1 if reading.command_a > 0 else -1]
+                    return disagreement(role, shown[-1].output.voltage_v, self._polls[-1].cells_v)
         return None
 
-    def _agrees(self, reading: _Reading, sums_v: list[float], steady: bool) -> bool:
-        output, sign = reading.output, 1 if reading.command_a > 0 else -1
-        amperes, pack_v = abs(output.current_a), max(sums_v)
-        drops_v = [sign * (output.voltage_v - sum_v) for sum_v in sums_v]
-        least_v, most_v = min(drops_v), max(drops_v)
+    def _agrees(self, shown: list[_Reading], steady: bool) -> bool:
+        """Whether any of these readings fits any sum since just before the last of them."""
+        reading = shown[0]
+        sums_v = [poll.cells_v for poll in self._polls if poll.time >= shown[-1].before.time]
+        sign, amperes, pack_v = 1 if reading.command_a > 0 else -1, abs(reading.output.current_a), max(sums_v)
+        meter_v = [each.output.voltage_v for each in shown]
+        least_v, most_v = sorted((sign * (min(meter_v) - pack_v), sign * (max(meter_v) - min(sums_v))))
         # Where the cells move fast, a board that lags more than we allow for is about as far behind again.
         slack_v = SLACK_V + reading.meter.error_v + most_v - least_v
 

@@ -16,6 +16,7 @@ from bms.cycler.meter import DIODE_V, ERROR_SHARE, disagreement
 from bms.cycler.outputs import ROLES
 from bms.cycler.trips import Cause, Trip
 from bms.hardware import Sample
+from bms.pack.channels import LEAST_STALE_S
 from bms.pack.readings import Readings
 from bms.pack.sources import Source, Sources
 
@@ -133,7 +134,8 @@ class Interlocks:
             if self._clock.now() > self.runner_due:
                 return self.trip(Trip(Cause.OVERSTAY, "the step hangs, as an instrument's driver does."))
             expiry = min(float(np.min(times, initial=math.inf)) for times in self._expiries())
-            await self._clock.sleep_until(max(expiry, self._clock.now()) + LOOK_S)
+            # A reading that comes meanwhile may bring a shorter life.
+            await self._clock.sleep(min(max(expiry - self._clock.now(), 0.0), LEAST_STALE_S) + LOOK_S)
         return None
 
     def _time_channels(self, source: Source, sample: Sample) -> None:
@@ -148,13 +150,18 @@ class Interlocks:
             self._current_life_s = max(self._current_life_s, life_s)
 
     def _expiries(self) -> tuple[Floats, Floats, Floats]:
-        """When each cell, each thermometer and the current, if the pack has one, go stale."""
-        readings = self._readings
-        current_ages_s = np.array([] if readings.current is None else [readings.current_age_s])
+        """When each cell, each thermometer and the current, if the pack has one, go stale.
+
+        The pack's own judgement is the sooner for a fast channel of a slow source, as beside an Orion.
+        """
+        readings, now = self._readings, self._readings.time
+        current = min(now - readings.current_age_s + self._current_life_s, readings.current_expiry)
         return (
-            readings.time - readings.cell_ages_s + self._cell_life_s,
-            readings.time - readings.temperature_ages_s + self._temperature_life_s,
-            readings.time - current_ages_s + self._current_life_s,
+            np.minimum(now - readings.cell_ages_s + self._cell_life_s, readings.cell_expiries),
+            np.minimum(
+                now - readings.temperature_ages_s + self._temperature_life_s, readings.temperature_expiries
+            ),
+            np.array([] if readings.current is None else [current]),
         )
 
     def _stale(self) -> Trip | None:

@@ -21,9 +21,8 @@ class Meter:
 
     @classmethod
     def of(cls, instrument: Instrument) -> "Meter":
-        """A driver may say `meter_lag_s` and `meter_error_v`."""
-        lag_s, error_v = (getattr(instrument, name, 0.0) for name in ("meter_lag_s", "meter_error_v"))
-        return cls(lag_s, error_v, max(LEAST_A, RATING_SHARE * instrument.ratings.current_a))
+        error_a = max(LEAST_A, RATING_SHARE * instrument.ratings.current_a)
+        return cls(instrument.meter_lag_s, instrument.meter_error_v, error_a)
 
     @property
     def settling_s(self) -> float:

@@ -1,7 +1,8 @@
 """Trips on a cell whose reading stays the same through a charge, or a swing of current, that must move it.
 
 A steady reading is no fault at rest, nor while an instrument holds the voltage. The pack's own check
-needs a current sensor; this one goes by the instrument.
+needs a current sensor, and must bear weeks of unknown use. This one goes by the instrument, which tells it
+when a voltage is held, and so it can judge each cell alone as strictly as that one judges a whole board.
 """
 
 import math
@@ -15,8 +16,7 @@ from bms.cycler.trips import Cause, Trip
 from bms.hardware import Output
 
 STEPS_V = (0.001, 0.01)  # the next two have a value for a board that reads in each of these steps
-# Of the capacity. In slow tests of four kinds of LFP cell, a reading stood for up to 8 % and 31 %.
-STILL_SHARES = (0.15, 0.5)
+STILL_SHARES = (0.15, 0.5)  # of the capacity; bms/pack/frozen.py has what real cells did
 SWING_C = (1.0, 4.0)  # 1C moves even a cell that is built for power by about 4 mV
 SWING_V = 0.01  # for each cell; the instrument's meter must have moved too, as a capacity may be wrong
 HELD_SHARE = 0.9  # with less of the current that is set, the instrument is holding a voltage

@@ -40,13 +40,15 @@ async def test_b1_the_meter_shows_a_frozen_board_before_a_cell_leaves_its_limits
     assert LIMITS["cell_voltage_min"] < low_v < high_v < LIMITS["cell_voltage_max"]
 
 
-async def test_b1_a_disagreement_of_two_volts_is_off_within_two_seconds(tmp_path):
-    with bench(tmp_path, supply=None, period_s=0.5) as rig:
+@pytest.mark.parametrize(("load", "within_s"), [("siglent-sdl1000x", 2.0), ("rigol-dl3000", 2.5)])
+async def test_b1_a_sudden_disagreement_of_two_volts_is_off_in_time(tmp_path, load, within_s):
+    """The DL3000's meter lags by 1.4 s, and the other's is given 0.9 s."""
+    with bench(tmp_path, load, None, period_s=0.5) as rig:
         wrong = dict.fromkeys(range(4), 2.75)
         steps = [{"current": -10.0, "seconds": 60}]
-        trip = await run_with(rig, steps, 10.1, lambda: rig.circuit.seen_volts.update(wrong))
-    assert trip.exit_code == Cause.STALE
-    assert rig.rows().time_s[-1] < 14  # the board's last true reading is compared for another 0.9 s
+        trip = await run_with(rig, steps, 10.01, lambda: rig.circuit.seen_volts.update(wrong))
+    assert (trip.exit_code, "add up to 11.00 V" in str(trip)) == (Cause.STALE, True), trip
+    assert rig.rows().time_s[-1] <= 10.01 + within_s
 
 
 async def test_b1_a_board_that_froze_long_ago_starts_nothing(tmp_path):
