@@ -76,7 +76,7 @@ def _no_curve(runs: Sequence[Run]) -> ModelError:
             return ModelError(
                 f"{run.log.name}: the voltage moves across gaps in the logging, the first of which ends at "
                 f"{run.log.time_s[run.unlogged][0]:.0f} s, so charge flowed that the log does not show and "
-                "the capacity is unknown. Export every step of the test, or add a slow discharge."
+                "the capacity is unknown. Export every step or a charge counter, or add a slow discharge."
             )
     return ModelError(
         f"{', '.join(run.log.name for run in runs)}: there is no slow discharge, nor any other test that "

@@ -1,4 +1,4 @@
-"""Sets the current against the file's own count of charge. They are made to agree, or a note says not."""
+"""Reads the file's own count of charge, and times the current's steps by it."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from bms.arrays import Bools, Floats, Ints
 from bms.logs.columns import Columns
-from bms.logs.evidence import IDLE_SHARE, peak, typical
+from bms.logs.evidence import IDLE_SHARE, idle_gaps, peak
 from bms.logs.labels import CHARGE_UNITS, Label, Role
 from bms.logs.table import Table, at_lines
 from bms.logs.units import counter_ratio, unit_near
@@ -20,6 +20,7 @@ class Count:
     name: str
     moved_ah: Floats  # in the interval before each row; positive charges
     one_way: int  # 1 or -1 if it counts only charging or only discharging
+    signed: bool = True  # or else it rises either way, and only a current tells the direction
 
 
 def read_counters(table: Table, columns: Columns, time: Floats, current: Floats) -> dict[Label, Floats]:
@@ -44,23 +45,33 @@ def count_of(counters: dict[Label, Floats], time: Floats, current: Floats) -> Co
         return None
     summed, (first, *_) = summed_ah(time, current), counters
     moved = {label: _moved(values) for label, values in counters.items()}
+    gaps = idle_gaps(time, current)  # what it counts there, no current can confirm
     if first.role is Role.COUNTER:
-        # It rises with charging, or with discharging, or whichever way the current flows.
-        steps = moved[first]
-        way = np.sign(np.select([summed != 0, np.roll(summed, 1) != 0], [summed, np.roll(summed, 1)], steps))
-        best = min((steps, -steps, np.abs(steps) * way), key=lambda ah: _apart_ah(ah, summed))
-        count = Count(str(first), best, 0)
+        count = _net_count(str(first), moved[first], summed, gaps)
     else:
         ways = {label: 1 if label.role is Role.CHARGED else -1 for label in moved}
         net = np.sum([way * np.abs(moved[label]) for label, way in ways.items()], axis=0)
         count = Count(" with ".join(map(str, moved)), net, sum(ways.values()))
     own = np.where(current * count.one_way < 0, 0, current)
-    near = 0.5 < np.abs(count.moved_ah).sum() / np.abs(summed_ah(time, own)).sum() < 2
+    near = 0.5 < np.abs(count.moved_ah[~gaps]).sum() / np.abs(summed_ah(time, own)).sum() < 2
     near &= np.count_nonzero(count.moved_ah) >= 5
     return count if near or counter_ratio(time, own, np.cumsum(count.moved_ah)) else None
 
 
-def _apart_ah(one: Floats, other: Floats) -> float:
+def _net_count(name: str, steps: Floats, summed: Floats, gaps: Bools) -> Count:
+    """Of a counter that rises with charging, or with discharging, or whichever way the current flows."""
+
+    def apart_ah(moved_ah: Floats) -> float:
+        return distance_ah(moved_ah[~gaps], summed[~gaps])
+
+    way = np.sign(np.select([summed != 0, np.roll(summed, 1) != 0], [summed, np.roll(summed, 1)], steps))
+    directed = min(steps, -steps, key=apart_ah)
+    best = min(directed, np.abs(steps) * way, key=apart_ah)
+    signed = apart_ah(directed) - apart_ah(best) <= AGREE_SHARE * np.abs(summed).sum()
+    return Count(name, np.where(gaps, directed, best), 0, bool(signed))
+
+
+def distance_ah(one: Floats, other: Floats) -> float:
     return float(np.abs(np.cumsum(one - other)).max())
 
 
@@ -125,19 +136,3 @@ def confirmed(time: Floats, current: Floats, count: Count | None) -> Bools:
         return np.zeros(len(time), dtype=bool)
     summed = summed_ah(time, current)
     return np.asarray(np.abs(count.moved_ah - summed) <= 0.1 * np.abs(summed))
-
-
-def compare(table: Table, time: Floats, current: Floats, count: Count, notes: list[str]) -> None:
-    summed = summed_ah(time, np.where(current * count.one_way < 0, 0, current))
-    sizes = np.abs(count.moved_ah)
-    flowed = max(np.abs(summed).sum(), sizes.sum())
-    # A counter may be a row late, or count in coarse steps.
-    if _apart_ah(summed, count.moved_ah) > AGREE_SHARE * flowed + 2 * typical(sizes[sizes > 0]):
-        ours, theirs = (
-            f"{ah.clip(min=0).sum():.4g} Ah in and {abs(ah.clip(max=0).sum()):.4g} Ah out"
-            for ah in (summed, count.moved_ah)
-        )
-        notes.append(
-            f"The current sums to {ours}, but {count.name} counts {theirs}. "
-            f"They differ most on line {table.lines[np.abs(summed - count.moved_ah).argmax()]}."
-        )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bms.arrays import Floats
+from bms.arrays import Bools, Floats
 
 SAMPLE = 20_000  # values that stand for a long column, which saves sorting it
 STEP_SHARE = 0.15  # of the peak current; a smaller change may be noise
@@ -18,6 +18,7 @@ IDLE_SHARE = 0.02  # of the peak current; below it, a reading may be only the se
 REST_SHARE = 0.001  # of the peak current; what a cycler reads with its output off
 NEARLY_ALL = 0.95
 PROBED_CELLS = 6
+IDLE_GAP_S = 120.0  # cyclers log a rest as seldom as once a minute
 
 
 def sampled(values: Floats) -> Floats:
@@ -37,6 +38,12 @@ def peak(current: Floats) -> float:
     sizes = np.abs(current[:: 1 + len(current) // (5 * SAMPLE)])
     sizes = sizes[sizes > 0]
     return float(np.quantile(sizes, 0.99, method="lower")) if len(sizes) else 0.0
+
+
+def idle_gaps(time: Floats, current: Floats) -> Bools:
+    """The rows that end a gap in the logging with no current on either side."""
+    idle = np.abs(current) <= REST_SHARE * peak(current)
+    return np.append(False, idle[1:] & idle[:-1] & (np.diff(time) > IDLE_GAP_S))
 
 
 def is_unsigned(current: Floats) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bms.arrays import Floats
 from bms.errors import LogError
-from bms.logs import counter, glitches, readings, span, units
+from bms.logs import counter, glitches, readings, span, units, unlogged
 from bms.logs.clocks import read_clocks
 from bms.logs.columns import Columns
 from bms.logs.evidence import is_unsigned, probe_voltage
@@ -61,9 +61,10 @@ def _interpret(name: str, layout: Layout, table: Table, options: ReadOptions, no
     count, throughout = counter.count_of(counters, time, current), columns.bdf or layout.held
     if count:
         counter.start_steps(table, time, current, count, notes)
+        unlogged.fill_gaps(table, time, current, voltage, count, notes)
     readings.mark_gaps(table, time, current, throughout, counter.confirmed(time, current, count), notes)
     if count:
-        counter.compare(table, time, current, count, notes)
+        unlogged.compare(table, time, current, count, notes)
     elif not throughout:
         counter.doubt_steps(table, time, current, notes)
     span.check_span(table, columns.time, time, current, voltage, notes)

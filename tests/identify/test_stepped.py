@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bms.cell.equations import charge_ah
 from bms.errors import ModelError
 from bms.identify.fit import identify
 from bms.identify.reference import counted_runs
+from bms.logs.reader import read_log
 from drivers.simulated.plant import Plant
 from tests.identify.cuts import drive_error_v, hysteresis_v, rows
 from tests.plant_logs import record, slow
@@ -63,12 +65,14 @@ def test_moves_that_were_not_logged_leave_the_capacity_unknown():
         identify([without_moves()])
 
 
-def test_a_mean_current_over_each_gap_makes_up_for_them():
-    log = without_moves()
-    interval_s = np.diff(log.time_s, prepend=-1)
-    model = identify(
-        [replace(log, current_a=np.where(interval_s > 1000, -1584 / interval_s, log.current_a))]
-    ).model
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_counter_makes_up_for_them(tmp_path, sign):
+    whole, path = hppc(), tmp_path / "hppc.csv"
+    counter_ah = sign * charge_ah(whole.time_s, whole.current_a)
+    table = np.column_stack([whole.time_s, whole.current_a, whole.voltages, counter_ah])
+    labels = "Time (s),Current (A),Voltage (V),Ah"
+    np.savetxt(path, table[outside(PULSES, LEVEL - 3)], "%.5f", ",", header=labels, comments="")
+    model = identify([read_log(path)]).model
     assert model.capacity_ah == pytest.approx(4.4, rel=0.01)
     assert drive_error_v(model) < 0.03
 

@@ -56,6 +56,34 @@ def test_with_no_counter_such_a_step_is_pointed_out(tmp_path):
     assert "1.33 Ah too much" in said(read(tmp_path, f"{PLAIN},Other", pulses()))
 
 
-def test_charge_that_flowed_while_nothing_was_logged_is_pointed_out(tmp_path):
-    lines = rows("{t},{i},{v},{q}")
-    assert "differ most on line 32" in said(read(tmp_path, f"{PLAIN},Ah", lines[:30] + lines[60:]))
+def without_discharge(counters):
+    lines = [",".join(map(str, row)) for row in zip(rows(), *counters, strict=True)]
+    return lines[:STEP_ROWS] + lines[2 * STEP_ROWS :]
+
+
+@pytest.mark.parametrize("label", ["Net Capacity (Ah)", "Ah", "Charge_Capacity,Discharge_Capacity"])
+def test_charge_that_flowed_while_nothing_was_logged_is_taken_from_the_counter(tmp_path, label):
+    labels = label.replace("_Capacity", "_Capacity(Ah)")
+    log = read(tmp_path, f"{PLAIN},{labels}", without_discharge(COUNTERS[label]))
+    assert log.current_a[STEP_ROWS] * 310 / 3600 == pytest.approx(-0.125, abs=0.0051)
+    np.testing.assert_array_equal(log.current_a[STEP_ROWS + 1 :], CURRENT[2 * STEP_ROWS + 1 :])
+    assert len(log.repairs) == 1 and "line 32" in said(log)
+
+
+def test_a_counter_that_moves_against_the_voltage_is_only_pointed_out(tmp_path):
+    rising_either_way = np.cumsum(np.abs(CURRENT)) / 360
+    log = read(tmp_path, f"{PLAIN},Ah", without_discharge([rising_either_way]))
+    assert log.current_a[STEP_ROWS] == 0 and "differ most on line 32" in said(log)
+
+
+def test_a_counter_with_no_sign_gives_no_direction_to_a_gap(tmp_path):
+    lines = [*rows(), "9000,0,3.64", "9010,0,3.64"]
+    counted_ah = np.cumsum([*np.abs(CURRENT) / 360, 0.1, 0])
+    log = read(tmp_path, f"{PLAIN},Ah", [f"{line},{ah}" for line, ah in zip(lines, counted_ah, strict=True)])
+    assert not log.current_a[-2:].any() and "differ most on line 152" in said(log)
+
+
+def test_a_tick_of_a_coarse_counter_in_a_long_rest_is_no_current(tmp_path):
+    lines = [f"{line},{ah}" for line, ah in zip(rows(), COUNTERS["Ah"][0], strict=True)]
+    log = read(tmp_path, f"{PLAIN},Ah", [*lines, "9000,0,3.64,5.07"])
+    assert (log.current_a[-1], log.repairs) == (0, ())
