@@ -17,6 +17,7 @@ COMMANDS = (
     "probe",
     "run",
     "reset",
+    "export",
     "cycle",
     "identify",
     "validate",

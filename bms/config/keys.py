@@ -13,6 +13,7 @@ from bms.schema import Schema
 
 MAX_CELLS = 20_000  # in one pack; ten times what one core is meant to hold
 MAX_PACKS = 256  # each holds a socket and a few files, and a process may have 1,024
+VENUS_INTERVAL_S = 20  # two messages may then be lost
 
 Channel = Literal["voltages", "current", "temperatures"]
 
@@ -148,10 +149,18 @@ class PackSettings(Schema):
     initial_soc: Fraction | None = None
     initial_soc_std: Annotated[Fraction, Field(gt=0)] | None = None
     stale_after_s: float | None = Field(None, gt=0, le=86_400)
+    full_charge_std: Annotated[Fraction, Field(gt=0)] = 0.05
+    venus: bool = False
     limits: dict[str, Any] = Field(default_factory=dict)  # checked once laid over each model's
     timing: Timing = Timing()
     alarms: AlarmSettings = AlarmSettings()
     sources: list[SourceSettings] = Field(min_length=1, max_length=256)
+
+
+class BankSettings(Schema):
+    name: Name
+    packs: list[str] = Field(min_length=1, max_length=MAX_PACKS)
+    venus: bool = False
 
 
 class CyclerSettings(Schema):
@@ -166,4 +175,15 @@ class FileSettings(Schema):
     state: StateSettings = StateSettings()
     recording: RecordingSettings | None = None
     packs: list[PackSettings] = Field(min_length=1, max_length=MAX_PACKS)
+    banks: list[BankSettings] = Field(default_factory=list, max_length=MAX_PACKS)
     cycler: CyclerSettings | None = None
+
+    @model_validator(mode="after")
+    def _check_venus(self) -> Self:
+        wanted = any(pack.venus for pack in self.packs) or any(bank.venus for bank in self.banks)
+        if wanted and self.mqtt.interval_s > VENUS_INTERVAL_S:
+            raise ValueError(
+                f"mqtt.interval_s: with venus, set it to {VENUS_INTERVAL_S} or less. "
+                "The GX device drops a battery that is silent for 60 s"
+            )
+        return self

@@ -7,6 +7,7 @@ from typing import Any
 
 from bms.cell.limits import Limits
 from bms.cell.model import CellModel
+from bms.config.banks import resolve_banks
 from bms.config.drivers import driver_config
 from bms.config.keys import (
     FileSettings,
@@ -48,6 +49,7 @@ def parse_config(data: Mapping[str, Any], directory: Path = Path(), where: str =
         packs=tuple(packs.values()),
         cycler=file.cycler,
         where=where,
+        banks=resolve_banks(file.banks, list(packs.values()), where),
     )
     if file.cycler:
         try:

@@ -1,12 +1,15 @@
 """A config once it is loaded: every model is read, every driver found and every path settled."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from bms.cell.limits import Limits
 from bms.cell.model import CellModel
 from bms.config.drivers import DriverConfig
 from bms.config.keys import (
+    BankSettings,
     CyclerSettings,
     MqttSettings,
     PackSettings,
@@ -54,12 +57,40 @@ class PackConfig:
         corrections = {(each.current_offset_a, each.current_gain * each.current_sign) for each in used}
         return str(sorted(corrections - {(0, 1)}))
 
+    @property
+    def nominal_voltage(self) -> float:
+        return sum(model.nominal_voltage for model in self.models or ())
+
+    @property
+    def rated_wh(self) -> float:
+        return self.nominal_voltage * (self.capacity_ah or 0.0)
+
     def require_model(self) -> None:
         if not self.models:
             raise ConfigError(
                 f"{self.where}.model: missing. Give a file from `bms identify`, "
                 f"or one of: {', '.join(builtin_names())}."
             )
+
+
+@dataclass(frozen=True)
+class BankConfig:
+    name: str
+    packs: tuple[PackConfig, ...]
+    options: BankSettings
+    cells = 0  # they are its packs'
+
+    @property
+    def capacity_ah(self) -> float:
+        return sum(pack.capacity_ah or 0.0 for pack in self.packs)
+
+    @property
+    def rated_wh(self) -> float:
+        return sum(pack.rated_wh for pack in self.packs)
+
+
+BatteryConfig = PackConfig | BankConfig
+BatteryT = TypeVar("BatteryT", bound=BatteryConfig)
 
 
 @dataclass(frozen=True)
@@ -74,6 +105,11 @@ class Config:
     packs: tuple[PackConfig, ...]
     cycler: CyclerSettings | None
     where: str
+    banks: tuple[BankConfig, ...] = ()
+
+    @property
+    def batteries(self) -> tuple[BatteryConfig, ...]:
+        return *self.banks, *self.packs
 
     def check_secrets(self) -> None:
         try:
@@ -83,9 +119,16 @@ class Config:
 
     def pack(self, name: str | None) -> PackConfig:
         """The pack of that name. `None` will do where there is only one."""
-        packs = {pack.name: pack for pack in self.packs}
+        return self._named(name, self.packs)
+
+    def battery(self, name: str | None) -> BatteryConfig:
+        """The same, among packs and banks."""
+        return self._named(name, self.batteries)
+
+    def _named(self, name: str | None, among: Sequence[BatteryT]) -> BatteryT:
+        packs = {pack.name: pack for pack in among}
         if name is None and len(packs) > 1:
             raise ConfigError(f"{self.where}: there are several packs; name one of {', '.join(packs)}.")
         if name is not None and name not in packs:
             raise ConfigError(f"{self.where}: no pack is named {name!r}. {suggest(name, packs)}")
-        return self.packs[0] if name is None else packs[name]
+        return among[0] if name is None else packs[name]

@@ -6,7 +6,7 @@ import time
 import aiomqtt
 
 from bms.config.keys import MqttSettings
-from bms.config.resolved import PackConfig
+from bms.config.resolved import BatteryConfig
 from bms.mqtt.home_assistant import announced, cell_entities, discovery_message, discovery_topic
 
 REPEATS_S = (1.0, 4.0, 15.0)  # it subscribes only once it has read the discovery, which a Pi does slowly
@@ -15,7 +15,7 @@ REPEATS_S = (1.0, 4.0, 15.0)  # it subscribes only once it has read the discover
 class Announcement:
     """`earlier_cells` is how many the pack last had: the broker may have forgotten, or may not tell us."""
 
-    def __init__(self, pack: PackConfig, settings: MqttSettings, earlier_cells: int) -> None:
+    def __init__(self, pack: BatteryConfig, settings: MqttSettings, earlier_cells: int) -> None:
         self.topic = discovery_topic(settings.discovery_prefix, pack.name)
         self._pack, self._interval_s = pack, settings.interval_s
         self._earlier = cell_entities(earlier_cells)

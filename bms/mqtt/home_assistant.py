@@ -1,4 +1,4 @@
-"""The one message that makes a pack and its cells appear in Home Assistant, as a device.
+"""The one message that makes a bank, or a pack and its cells, appear in Home Assistant, as a device.
 
 Every entity reads the state topic, and is unavailable while its value is stale or the service is gone.
 """
@@ -8,52 +8,16 @@ import json
 import math
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any
 
-from bms.config.resolved import PackConfig
+from bms.config.resolved import BankConfig, BatteryConfig
+from bms.mqtt.entities import BANK_SENSORS, BANK_SUMMARIES, CELL_SENSORS, PACK_SENSORS, PACK_SUMMARIES, Sensor
 from bms.mqtt.topics import OFFLINE, ONLINE, topic
 
 MAX_CELLS = 256  # every entity parses every state, so a larger pack shows only its own values
 MAX_MESSAGE_BYTES = 5_000_000  # of an earlier message; ten times the largest pack's
 EXPIRY_INTERVALS = 3  # one lost state does not make an entity unavailable
 LEAST_EXPIRY_S = 30  # nor does one reconnection
-
-
-class Sensor(NamedTuple):
-    key: str
-    name: str
-    unit: str | None = None
-    device_class: str | None = None  # only where the unit fits the class; a misfit fails the discovery
-    digits: int = 1
-    measured: bool = False  # a reading, which needs no model and is null when stale
-    enabled: bool = True
-
-
-PACK_SENSORS = (
-    Sensor("soc", "State of charge", "%", "battery"),
-    Sensor("soc_std", "State of charge uncertainty", "%"),
-    Sensor("voltage", "Voltage", "V", "voltage", 2, measured=True),
-    Sensor("current", "Current", "A", "current", 2, measured=True),
-    Sensor("remaining_ah", "Remaining charge", "Ah", digits=2),
-    Sensor("remaining_wh", "Remaining energy", "Wh", "energy_storage", 0),
-    Sensor("imbalance_ah", "Imbalance", "Ah", digits=2),
-    Sensor("time_to_empty_s", "Time to empty", "s", "duration", 0),
-    Sensor("time_to_full_s", "Time to full", "s", "duration", 0),
-    Sensor("charge_limit_a", "Charge current limit", "A", "current"),
-    Sensor("discharge_limit_a", "Discharge current limit", "A", "current"),
-    Sensor("health", "Health", "%"),
-    Sensor("weakest_cell", "Weakest cell", digits=0),
-    Sensor("current_offset_a", "Current offset", "A", "current", 3, enabled=False),
-)
-# A cell's SoC takes no battery class, or Home Assistant may show one cell as the device's battery.
-CELL_SENSORS = (
-    Sensor("soc", "state of charge", "%"),
-    Sensor("voltage", "voltage", "V", "voltage", 3, measured=True),
-    Sensor("soc_std", "uncertainty", "%", enabled=False),
-    Sensor("capacity_ah", "capacity", "Ah", digits=2, enabled=False),
-)
-TEMPERATURE = Sensor("temperature", "Temperature", "°C", "temperature", measured=True)
-WARMEST = "(value_json.temperatures | reject('none') | max | default(none))"
 
 
 def discovery_topic(prefix: str, pack: str) -> str:
@@ -81,11 +45,15 @@ def _cell_key(index: int, sensor: Sensor) -> str:
     return f"cell_{index + 1}_{sensor.key}"
 
 
-def discovery_message(pack: PackConfig, interval_s: float, earlier: Mapping[str, str] | None = None) -> str:
+def discovery_message(
+    pack: BatteryConfig, interval_s: float, earlier: Mapping[str, str] | None = None
+) -> str:
     """It drops the `earlier` entities that are gone, which would live on and fail at every state."""
     state = topic(pack.name, "state")
+    is_bank = isinstance(pack, BankConfig)
+    estimated = isinstance(pack, BankConfig) or bool(pack.models)
     # A cycler's run with no model is no reason to drop the estimates' entities, with their settings.
-    dropped = earlier if earlier and pack.models else {}
+    dropped = earlier if earlier and estimated else {}
     components: dict[str, dict[str, Any]] = {key: {"platform": platform} for key, platform in dropped.items()}
 
     def add(platform: str, key: str, name: str, value: str, **more: Any) -> None:
@@ -100,7 +68,7 @@ def discovery_message(pack: PackConfig, interval_s: float, earlier: Mapping[str,
         }
 
     def add_sensor(sensor: Sensor, key: str, name: str, value: str, stale: str) -> None:
-        if not (sensor.measured or pack.models):
+        if not (sensor.measured or estimated):
             return
         gone = f"{value} is none" if sensor.measured else stale
         live = {"topic": state, "value_template": f"{{{{ '{OFFLINE}' if {gone} else '{ONLINE}' }}}}"}
@@ -111,29 +79,24 @@ def discovery_message(pack: PackConfig, interval_s: float, earlier: Mapping[str,
             value,
             unit_of_measurement=sensor.unit,
             device_class=sensor.device_class,
-            state_class="measurement" if sensor.unit else None,
+            state_class=sensor.state_class,
             suggested_display_precision=sensor.digits,
             enabled_by_default=sensor.enabled,
             availability=[{"topic": topic(pack.name, "status")}, live],
             availability_mode="all",
         )
 
-    for sensor in PACK_SENSORS:
-        add_sensor(sensor, sensor.key, sensor.name, f"value_json.{sensor.key}", "value_json.stale")
-    add_sensor(TEMPERATURE, TEMPERATURE.key, TEMPERATURE.name, WARMEST, "")
+    for sensor in BANK_SENSORS if is_bank else PACK_SENSORS:
+        value = sensor.value or f"value_json.{sensor.key}"
+        add_sensor(sensor, sensor.key, sensor.name, value, "value_json.stale")
     for index in _shown(pack.cells):
         cell = f"value_json.cells[{index}]"
         for sensor in CELL_SENSORS:
             key, name = _cell_key(index, sensor), f"Cell {index + 1} {sensor.name}"
             add_sensor(sensor, key, name, f"{cell}.{sensor.key}", f"{cell}.stale")
-    # These ignore the status topic: stale data is the very thing that they have to show.
-    add("binary_sensor", "problem", "Problem", "'ON' if value_json.alarms else 'OFF'", device_class="problem")
-    add(
-        "sensor",
-        "alarms",
-        "Alarms",
-        "(value_json.alarms | map(attribute='name') | join(', '))[:255] or 'none'",
-    )
-    device = {"identifiers": [f"bms_{pack.name}"], "name": pack.name, "model": f"{pack.cells}-cell pack"}
+    for each in BANK_SUMMARIES if is_bank else PACK_SUMMARIES:
+        add(each.platform, each.key, each.name, each.value, device_class=each.device_class)
+    model = "bank" if is_bank else f"{pack.cells}-cell pack"
+    device = {"identifiers": [f"bms_{pack.name}"], "name": pack.name, "model": model}
     origin = {"name": "multicell-bms", "sw_version": version("multicell-bms")}
     return json.dumps({"device": device, "origin": origin, "state_topic": state, "components": components})

@@ -1,4 +1,4 @@
-"""Publishes one pack over a connection of its own, since a connection carries only one last will.
+"""Publishes one pack or bank over a connection of its own, since a connection carries only one last will.
 
 It holds just the latest state, so a broker that is slow, mute or gone costs neither time nor memory.
 """
@@ -13,7 +13,7 @@ from pathlib import Path
 import aiomqtt
 
 from bms.config.keys import MqttSettings
-from bms.config.resolved import PackConfig
+from bms.config.resolved import BatteryConfig
 from bms.connections.broker import TIMEOUT_S, connect
 from bms.connections.broker_faults import BrokerFaults
 from bms.connections.retry import Retry
@@ -34,7 +34,7 @@ class Publisher:
 
     def __init__(
         self,
-        pack: PackConfig,
+        pack: BatteryConfig,
         settings: MqttSettings,
         directory: Path,
         dialling: asyncio.Semaphore,
@@ -146,7 +146,7 @@ class Publisher:
             await self._work.wait()
 
     async def _send_state(self, client: aiomqtt.Client, state: PackState) -> None:
-        for where, payload in pack_messages(state):
+        for where, payload in pack_messages(state, self._pack.options.venus):
             await self._send(client, where, payload)
         skip, self._cells_sent = self._cells_sent, 0
         for cell, where, payload in cell_messages(state, skip) if self._settings.cell_topics else ():
@@ -165,7 +165,7 @@ class Publisher:
                 await self._echoed.wait()
 
 
-def _echoes(pack: PackConfig) -> set[str]:
+def _echoes(pack: BatteryConfig) -> set[str]:
     """The topics to hear back from the embedded broker before sending more.
 
     It takes messages faster than it passes them on, and drops the rest when their sender leaves.

@@ -1,13 +1,16 @@
 """Restores a pack from its store and keeps saving it. Without a working disk it goes on, under an alarm."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from bms.clock import Clock
 from bms.errors import BmsError
 from bms.pack.live_estimator import LiveEstimator
-from bms.store.checkpoint import Store, StoreDamaged, StoreRefused
+from bms.pack.soc_trust import SocTrust
+from bms.store.checkpoint import Store
 from bms.store.disk import Disk
+from bms.store.faults import StoreDamaged, StoreRefused
 
 log = logging.getLogger(__name__)
 
@@ -15,8 +18,8 @@ DAMAGE_SHOWN_S = 86_400.0  # the alarm stays for a day, so that someone sees it
 
 
 class Checkpoints:
-    def __init__(self, pack: str, estimator: LiveEstimator, directory: Path) -> None:
-        self._pack, self._estimator = pack, estimator
+    def __init__(self, pack: str, estimator: LiveEstimator, trust: SocTrust, directory: Path) -> None:
+        self._pack, self._estimator, self._trust = pack, estimator, trust
         self.problem: str | None = None  # why the last load or save failed
         self.damage: str | None = None  # what was wrong with a store that was set aside
         self.stored_cells = 0  # in the checkpoint that was found at the start
@@ -46,6 +49,7 @@ class Checkpoints:
     async def save(self) -> None:
         if not (checkpoint := self._estimator.checkpoint()):
             return
+        checkpoint = replace(checkpoint, anchored=self._trust.anchored)
         try:
             if self._unread:
                 await self._disk.do(self._keep_unread)
@@ -73,6 +77,7 @@ class Checkpoints:
             self.stored_cells = len(checkpoint.models)
             try:
                 if self._estimator.restore(checkpoint):
+                    self._trust.anchored = checkpoint.anchored
                     return
             except ValueError as error:
                 raise StoreDamaged(f"{self._store.path}: damaged ({error})") from None

@@ -17,9 +17,11 @@ from bms.pack.live_estimator import LiveEstimator
 from bms.pack.paced_clock import PacedClock
 from bms.pack.readings import Readings
 from bms.pack.recording import Recorder
+from bms.pack.records import Records
 from bms.pack.sources import Sources
 from bms.pack.state import CyclerProgress, PackState, SchedulerProgress
 from bms.pack.state_builder import StateBuilder
+from bms.pack.watt_meter import WattMeter
 
 
 class Pack:
@@ -39,10 +41,14 @@ class Pack:
         self._limits = PackLimits(config.limits or ())
         self._alarms = Alarms(config.name, alarm_table(config, stale_after_s))
         self._state_builder = StateBuilder(config, self._limits)
+        self.meter = WattMeter(stale_after_s)
+        self.records: Records | None = None
         self._checkpoints: Checkpoints | None = None
         self._recorder: Recorder | None = None
         if persist and self._estimator:
-            self._checkpoints = Checkpoints(config.name, self._estimator, service.state_directory)
+            trust = self._state_builder.trust
+            self._checkpoints = Checkpoints(config.name, self._estimator, trust, service.state_directory)
+            self.records = Records(service, config, self.clock)
         if service.recording:
             where = service.recording_directory
             self._recorder = Recorder(config, service.recording, where, stale_after_s)
@@ -83,8 +89,9 @@ class Pack:
         return self._estimator.estimate() if self._estimator else None
 
     async def restore(self) -> None:
-        if self._checkpoints:
+        if self._checkpoints and self.records:
             await self._checkpoints.restore()
+            await self.records.energy.save()
             snapshot = self._snapshot()
             self._alarms.check(snapshot, only=DISK_ALARMS)
             self.state = snapshot.state
@@ -100,6 +107,8 @@ class Pack:
             if self._checkpoints:
                 interval_s = self._service.checkpoint_interval_s
                 chores.append(group.create_task(self._checkpoints.run(self._service_clock, interval_s)))
+            if self.records:
+                chores += self.records.start(group, self._service_clock)
             if self._recorder:
                 chores.append(group.create_task(self._recorder.run(self.clock)))
             await asyncio.wait(sources)
@@ -109,10 +118,14 @@ class Pack:
                 chore.cancel()
 
     async def save(self) -> None:
-        if self._checkpoints:
+        """For the last time."""
+        if self._checkpoints and self.records:
             await self._checkpoints.save()
+            await self.records.energy.save(last=True)
 
     async def close(self) -> None:
+        if self.records:
+            await self.records.close()
         if self._checkpoints:
             await self._checkpoints.close()
         if self._recorder:
@@ -126,6 +139,10 @@ class Pack:
         self.state = state = snapshot.state
         state.alarms, state.cycler = self._alarms.active, self.cycler
         self._states += 1
+        self.meter.follow(snapshot.readings)
+        if self.records:
+            state.energy_in_kwh, state.energy_out_kwh = self.records.energy.totals_kwh
+            self.records.history.add(state, snapshot.estimate)
         for hook in self.on_state:
             hook(state)
         return state
@@ -137,6 +154,7 @@ class Pack:
             stale |= estimate.stale | ~estimator.known | (not readings.current_fresh) if estimate else True
         known = estimator.known if estimator else ~stale
         progress = estimator.progress if estimator else SchedulerProgress(0, 0)
+        savers = (self._checkpoints, self.records.energy) if self._checkpoints and self.records else ()
         return Snapshot(
             settings=self.config.options.alarms,
             limits=self._limits,
@@ -147,8 +165,9 @@ class Pack:
             source_problems=self.sources.problems,
             protections=self.sources.protections,
             estimator_problem=estimator.retry.problem if estimator else None,
-            checkpoint_problem=self._checkpoints.problem if self._checkpoints else None,
+            checkpoint_problem=next((each.problem for each in savers if each.problem), None),
             recording_problem=self._recorder.problem if self._recorder else None,
+            history_problem=self.records.history.problem if self.records else None,
             store_damage=self._checkpoints.damage if self._checkpoints else None,
         )
 
@@ -161,5 +180,9 @@ class Pack:
             self._estimator.record(sample if current_fresh else replace(sample, cell_voltages=()))
         if self._recorder:
             self._recorder.add(sample)
+        wh = self.meter.measure(sample)
+        if self.records:
+            self.records.energy.add(wh)
+            self.records.history.stretch.add_sample(sample)
         self._alarms.add(sample)
         self._state_builder.add(sample)

@@ -1,10 +1,12 @@
-"""The state message of a pack. Its JSON and its schema both come from these classes.
+"""The state message of a pack or bank. Its JSON and its schema both come from these classes.
 
 `None` means not known. A reading that is too old is `None`, so no number here passes for a live one.
 """
 
 import json
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 from pydantic import TypeAdapter
@@ -29,6 +31,9 @@ AlarmName = Literal[
     "store_damaged",
     "checkpoint",
     "recording",
+    "history",
+    "pack_missing",
+    "soc_step",
 ]
 
 
@@ -64,6 +69,17 @@ class SchedulerProgress:
     overruns: int
 
 
+@dataclass(frozen=True, slots=True)
+class Member:
+    """One pack of a bank. While `missing`, it is in none of the bank's estimates."""
+
+    pack: str
+    missing: bool
+    soc: float | None
+    soc_std: float | None
+    current: float | None
+
+
 @dataclass(slots=True)
 class CellState:
     """One cell. SoC and its std are in percent. While `stale`, its SoC is only a count of charge."""
@@ -83,7 +99,7 @@ class CellState:
 
 @dataclass(slots=True, kw_only=True)
 class PackState:
-    """One pack at one time. SoC, health and their stds are in percent. Positive current charges."""
+    """One pack or bank at one time. SoC, health and their stds are in percent. Positive current charges."""
 
     version: Literal[1] = 1
     pack: str
@@ -93,12 +109,22 @@ class PackState:
     stale: bool
     soc: float | None = None
     soc_std: float | None = None
+    first_guess: bool = False
+    full_charge_needed: bool = False
     voltage: float | None
     current: float | None
     current_age_s: float | None
+    power_w: float | None = None
+    energy_in_kwh: float | None = None
+    energy_out_kwh: float | None = None
+    lowest_cell: int | None = None
+    lowest_cell_voltage: float | None = None
+    highest_cell: int | None = None
+    highest_cell_voltage: float | None = None
     temperatures: list[float | None]
     remaining_ah: float | None = None
     remaining_wh: float | None = None
+    usable_ah: float | None = None
     imbalance_ah: float | None = None
     time_to_empty_s: float | None = None
     time_to_full_s: float | None = None
@@ -114,6 +140,7 @@ class PackState:
     alarms: list[Alarm]
     scheduler: SchedulerProgress
     cycler: CyclerProgress | None = None
+    packs: list[Member] = field(default_factory=list)
     cells: list[CellState]
 
     def to_json(self) -> bytes:
@@ -121,6 +148,10 @@ class PackState:
 
 
 _ADAPTER = TypeAdapter(PackState)
+
+
+def utc_now() -> str:
+    return datetime.fromtimestamp(time.time(), UTC).isoformat(timespec="milliseconds")
 
 
 def state_schema() -> dict[str, Any]:

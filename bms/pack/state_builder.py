@@ -1,9 +1,5 @@
 """Makes the state message from readings and an estimate, leaving out whatever would be a guess."""
 
-import math
-import time
-from datetime import UTC, datetime
-
 import numpy as np
 
 from bms.arrays import Bools, Floats
@@ -13,10 +9,9 @@ from bms.hardware import Sample
 from bms.pack.advice import reasons_to_stop
 from bms.pack.limits import PackLimits
 from bms.pack.readings import Readings
-from bms.pack.state import CellState, PackState, SchedulerProgress
-
-SMOOTHING_S = 60.0  # time to empty follows the load, not each pulse of it
-IDLE_C = 0.005  # in capacities an hour; below this the current may be all offset
+from bms.pack.soc_trust import SocTrust
+from bms.pack.state import CellState, PackState, SchedulerProgress, utc_now
+from bms.pack.time_left import TimeLeft
 
 
 def _shown(values: Floats, where: Bools, digits: int) -> list[float | None]:
@@ -30,13 +25,11 @@ class StateBuilder:
     def __init__(self, pack: PackConfig, limits: PackLimits) -> None:
         self._pack, self._limits = pack, limits
         self._rated_ah = np.array([model.capacity_ah for model in pack.models or ()])
-        self._mean_a, self._mean_time = 0.0, -math.inf
+        self._time_left = TimeLeft(pack.capacity_ah or 0.0)
+        self.trust = SocTrust(pack.name, pack.options.full_charge_std)
 
     def add(self, sample: Sample) -> None:
-        if sample.current is not None and sample.time > self._mean_time:
-            weight = -math.expm1((self._mean_time - sample.time) / SMOOTHING_S)
-            self._mean_a += weight * (sample.current - self._mean_a)
-            self._mean_time = sample.time
+        self._time_left.add(sample.time, sample.current)
 
     def state(
         self,
@@ -63,7 +56,7 @@ class StateBuilder:
         current = readings.current
         state = PackState(
             pack=self._pack.name,
-            time=datetime.fromtimestamp(time.time(), UTC).isoformat(timespec="milliseconds"),
+            time=utc_now(),
             elapsed_s=round(readings.time, 3),
             online=bool(fresh.any()) or readings.current_fresh,
             stale=bool(stale.all()) or not readings.current_fresh,
@@ -75,10 +68,14 @@ class StateBuilder:
             scheduler=progress,
             cells=list(map(CellState, range(1, len(stale) + 1), stale.tolist(), *columns)),
         )
+        if state.voltage is not None and state.current is not None:
+            state.power_w = round(state.voltage * state.current, 3)
+        _add_extremes(state, readings)
         blind = None
         if estimate and known.all():
             self._add_pack_estimate(state, estimate)
             blind = "stale data" if state.stale or stale.any() else None
+        self.trust.judge(state)
         charge, discharge = reasons_to_stop(readings, self._limits)
         if charge or blind:
             state.charge_limit_a, state.no_charge_reason = 0.0, charge or blind
@@ -91,6 +88,7 @@ class StateBuilder:
         state.soc_std = round(100 * float(estimate.soc_std), 3)
         state.remaining_ah = round(float(estimate.remaining_ah), 4)
         state.remaining_wh = round(float(estimate.remaining_wh), 2)
+        state.usable_ah = round(float(estimate.remaining_ah + estimate.headroom_ah), 4)
         state.imbalance_ah = round(float(estimate.imbalance_ah), 4)
         state.charge_limit_a = round(float(estimate.charge_limit_a), 3)
         state.discharge_limit_a = round(float(estimate.discharge_limit_a), 3)
@@ -103,10 +101,13 @@ class StateBuilder:
         state.health_std = round(
             float(100 * estimate.cells.capacity_std_ah[worst] / self._rated_ah[worst]), 1
         )
-        amperes = self._mean_a - float(estimate.current_offset_a)
-        if state.stale or abs(amperes) < IDLE_C * self._rated_ah.min():
-            return
-        if amperes < 0:
-            state.time_to_empty_s = round(3600 * float(estimate.remaining_ah) / -amperes, 0)
-        else:
-            state.time_to_full_s = round(3600 * float(estimate.headroom_ah) / amperes, 0)
+        self._time_left.fill(state)
+
+
+def _add_extremes(state: PackState, readings: Readings) -> None:
+    """Among the cells that are fresh."""
+    if readings.cells_fresh.any():
+        volts = np.where(readings.cells_fresh, readings.cell_voltages, np.nan)
+        lowest, highest = state.cells[np.nanargmin(volts)], state.cells[np.nanargmax(volts)]
+        state.lowest_cell, state.lowest_cell_voltage = lowest.cell, lowest.voltage
+        state.highest_cell, state.highest_cell_voltage = highest.cell, highest.voltage

@@ -5,6 +5,7 @@ from bms.config.drivers import driver_config
 from bms.config.resolved import Config, PackConfig
 from bms.hardware import Load, Supply
 from bms.mqtt.embedded_broker import HOST
+from bms.mqtt.topics import topic
 from bms.pack.cell_names import name_cells
 from bms.pack.sources import Sources
 
@@ -20,6 +21,12 @@ def check_config(config: Config) -> list[str]:
         lines.append(f"recordings: {config.recording_directory}")
     for pack in config.packs:
         lines += _describe_pack(config, pack)
+    lines += [f"bank {bank.name}: {', '.join(bank.options.packs)} in parallel" for bank in config.banks]
+    meters = [topic(each.name, "venus") for each in config.batteries if each.options.venus]
+    if meters:
+        lines.append(f"for Venus OS: {', '.join(meters)}")
+        if mqtt.embedded:
+            lines.append("  warning: no GX device can reach the embedded broker. Set url under [mqtt]")
     return lines
 
 

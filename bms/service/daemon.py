@@ -30,7 +30,7 @@ async def serve(config: Config) -> None:
         # A full collection of everything that was imported would make a slot tens of milliseconds late.
         gc.freeze()
         kind = "an embedded broker at " if config.mqtt.embedded else ""
-        print(f"Publishing {', '.join(service.packs)} to {kind}{service.broker_url}", flush=True)
+        print(f"Publishing {', '.join(service.publishers)} to {kind}{service.broker_url}", flush=True)
         if service.page_url:
             print(f"Live page: {service.page_url}", flush=True)
         notify("READY=1")

@@ -1,4 +1,4 @@
-"""The service: every pack of a config, each with its connection to the broker, on one event loop.
+"""The service: every pack and bank of a config, each with its connection to the broker, on one event loop.
 
 It installs no signal handlers. However it is left, it saves each pack and says `offline`.
 """
@@ -8,6 +8,7 @@ import contextlib
 import math
 from typing import Self
 
+from bms.bank.bank import Bank
 from bms.clock import Clock, MonotonicClock, SimulatedClock
 from bms.config.resolved import Config
 from bms.errors import BmsError
@@ -39,6 +40,12 @@ class Service:
         self.config = config
         self.clock = clock or MonotonicClock()
         self.packs = {pack.name: Pack(config, pack, self.clock, persist) for pack in config.packs}
+        self.banks = {
+            bank.name: Bank(config, bank, [self.packs[pack.name] for pack in bank.packs], self.clock, persist)
+            for bank in config.banks
+            if self.packs.keys() >= set(bank.options.packs)  # a cycler runs one pack alone
+        }
+        self._batteries: dict[str, Pack | Bank] = {**self.packs, **self.banks}
         self.publishers: dict[str, Publisher] = {}
         self.broker_url = config.mqtt.address  # an embedded broker's is known once started
         self.page_url: str | None = None  # once started, unless the page is off or its port is busy
@@ -46,7 +53,7 @@ class Service:
         self._simulated = isinstance(self.clock, SimulatedClock)
         self._done = asyncio.Event()
         self._failure: BaseException | None = None
-        self._tasks: list[asyncio.Task[None]] = []
+        self._tasks: dict[str, asyncio.Task[None]] = {}
         self._exit = contextlib.AsyncExitStack()
 
     @property
@@ -67,19 +74,21 @@ class Service:
     async def __aenter__(self) -> Self:
         self.config.check_secrets()
         async with contextlib.AsyncExitStack() as stack:
-            for pack in self.packs.values():
+            for pack in self._batteries.values():
                 stack.push_async_callback(pack.close)
                 await pack.restore()
             await self._start_publishers(stack)
             if self.config.web.enabled:
                 from bms.web.server import live_page  # megabytes that others need not load
 
-                page = live_page(self.config.web, self.packs, self.publishers, self._any_port)
+                page = live_page(
+                    self.config.web, self.banks | self._batteries, self.publishers, self._any_port
+                )
                 self.page_url = await stack.enter_async_context(page)
             stack.push_async_callback(self._stop_packs)
-            for number, pack in enumerate(self.packs.values()):
-                self._tasks.append(asyncio.create_task(self._run(pack, number / len(self.packs))))
-                self._tasks[-1].add_done_callback(self._ended)
+            for number, (name, pack) in enumerate(self._batteries.items()):
+                self._tasks[name] = asyncio.create_task(self._run(pack, number / len(self._batteries)))
+                self._tasks[name].add_done_callback(self._ended)
             self._exit = stack.pop_all()
         return self
 
@@ -98,7 +107,7 @@ class Service:
         dialling = asyncio.Semaphore(DIALLING_AT_ONCE)
         self.publishers = {
             name: Publisher(pack.config, settings, directory, dialling, pack.stored_cells)
-            for name, pack in self.packs.items()
+            for name, pack in self._batteries.items()
         }
         stack.push_async_callback(
             lambda: asyncio.gather(*(each.close() for each in self.publishers.values()))
@@ -108,7 +117,7 @@ class Service:
             if not publisher.connected:
                 raise BmsError(f"cannot reach the broker at {self.broker_url}: {publisher.retry.problem}.")
 
-    async def _run(self, pack: Pack, phase: float) -> None:
+    async def _run(self, pack: Pack | Bank, phase: float) -> None:
         publisher = self.publishers[pack.config.name]
         async with asyncio.TaskGroup() as group:
             reports = group.create_task(self._report(pack, publisher, phase))
@@ -118,7 +127,7 @@ class Service:
         publisher.offer(pack.assess())
         await publisher.close()
 
-    async def _report(self, pack: Pack, publisher: Publisher, phase: float) -> None:
+    async def _report(self, pack: Pack | Bank, publisher: Publisher, phase: float) -> None:
         interval_s = self.config.mqtt.interval_s
         checks = 1 if self._simulated else math.ceil(interval_s / CHECK_S)
         step_s = interval_s / checks
@@ -149,14 +158,14 @@ class Service:
         while isinstance(failure, BaseExceptionGroup):
             failure = failure.exceptions[0]
         self._failure = self._failure or failure
-        if failure or all(each.done() for each in self._tasks):
+        if failure or all(self._tasks[name].done() for name in self.packs):
             self.stop()
 
     async def _stop_packs(self) -> None:
-        for task in self._tasks:
+        for task in self._tasks.values():
             task.cancel()
-        await asyncio.wait(self._tasks)
-        ends = zip(self.packs.values(), self._tasks, strict=True)
+        await asyncio.wait(self._tasks.values())
+        ends = zip(self._batteries.values(), self._tasks.values(), strict=True)
         running = [pack for pack, task in ends if task.cancelled() or task.exception()]
         await asyncio.gather(*(pack.save() for pack in running))
         for pack in running:

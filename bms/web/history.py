@@ -2,12 +2,12 @@
 
 import json
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from bms.arrays import Floats
 from bms.hardware import Sample
+from bms.pack.points import Spread
 from bms.pack.state import PackState
 
 SPANS_S = (600, 3600, 6 * 3600, 24 * 3600)  # of the pack's clock
@@ -15,19 +15,6 @@ POINTS = 300  # in each span; about one to every three pixels of a wide chart
 COLUMNS = ("time_s", "soc", "soc_std", "volts_min", "volts_max", "current_min", "current_max", "current")
 _TIME, _SOC, _STD, _V_MIN, _V_MAX, _A_MIN, _A_MAX, _A_SUM, _A_COUNT = range(9)
 _LEAST, _MOST, _LATEST = [_V_MIN, _A_MIN], [_V_MAX, _A_MAX], [_TIME, _SOC, _STD]
-
-
-@dataclass(slots=True)
-class _Currents:
-    least: float = math.inf
-    most: float = -math.inf
-    total: float = 0.0
-    count: int = 0
-
-    def add(self, amperes: float) -> None:
-        self.least, self.most = min(self.least, amperes), max(self.most, amperes)
-        self.total += amperes
-        self.count += 1
 
 
 class History:
@@ -38,12 +25,12 @@ class History:
         self._points = np.full((len(SPANS_S), POINTS, _A_COUNT + 1), np.nan)
         self._newest = np.full(len(SPANS_S), -1)
         self._now = 0.0
-        self._currents = _Currents()  # since the last state
+        self._currents = Spread()  # since the last state
 
     def add_sample(self, sample: Sample) -> None:
         """States come too seldom to catch a pulse, so the current is taken from every sample."""
         if sample.current is not None:
-            self._currents.add(sample.current)
+            self._currents.add(sample.current, 1.0)
 
     def add_state(self, state: PackState) -> None:
         row = self._take_row(state)
@@ -71,10 +58,9 @@ class History:
         return json.dumps({"span_s": span_s, "now_s": self._now} | columns, separators=(",", ":")).encode()
 
     def _take_row(self, state: PackState) -> Floats:
-        currents, self._currents = self._currents, _Currents()
-        if not currents.count and state.current is not None:  # a slow source, whose reading still holds
-            currents.add(state.current)
+        currents, self._currents = self._currents, Spread()
+        if not currents.weight and state.current is not None:  # a slow source, whose reading still holds
+            currents.add(state.current, 1.0)
         soc = (None, None) if state.stale else (state.soc, state.soc_std)
-        volts = [cell.voltage for cell in state.cells if cell.voltage is not None]
-        extremes = min(volts, default=None), max(volts, default=None), currents.least, currents.most
-        return np.array([state.elapsed_s, *soc, *extremes, currents.total, currents.count], float)
+        extremes = state.lowest_cell_voltage, state.highest_cell_voltage, currents.least, currents.most
+        return np.array([state.elapsed_s, *soc, *extremes, currents.total, currents.weight], float)

@@ -23,6 +23,10 @@ PACK_GAUGES = (
     Gauge("soc_std_ratio", "soc_std", "Its standard deviation", PERCENT),
     Gauge("voltage_volts", "voltage", "Sum of the cell voltages", estimated=False),
     Gauge("current_amperes", "current", "Current; positive charges", estimated=False),
+    Gauge("power_watts", "power_w", "Power; positive charges", estimated=False),
+    Gauge("energy_in_watt_hours_total", "energy_in_kwh", "Energy charged", 1000, estimated=False),
+    Gauge("energy_out_watt_hours_total", "energy_out_kwh", "Energy discharged", 1000, estimated=False),
+    Gauge("full_charge_needed", "full_charge_needed", "1 while the SoC needs a full charge"),
     Gauge("remaining_ampere_hours", "remaining_ah", "Charge that the pack can still give"),
     Gauge("remaining_watt_hours", "remaining_wh", "Energy that the pack can still give"),
     Gauge("imbalance_ampere_hours", "imbalance_ah", "Charge that balancing would gain"),
@@ -74,7 +78,8 @@ def exposition(packs: Sequence[PackView]) -> Iterator[str]:
     yield _family("cycler_steps", "Steps in its profile", ((p, "", run.steps) for p, run in runs))
     for gauge in PACK_GAUGES:
         values = ((pack, "", _value(gauge, state, state.stale)) for pack, state in running)
-        yield _family(f"pack_{gauge.name}", gauge.help, values)
+        kind = "counter" if gauge.name.endswith("_total") else "gauge"
+        yield _family(f"pack_{gauge.name}", gauge.help, values, kind)
     for gauge in CELL_GAUGES:
         values = (
             (pack, f',cell="{cell.cell}"', _value(gauge, cell, cell.stale))

@@ -13,6 +13,7 @@ from aiohttp import web
 from bms.web import metrics
 from bms.web.history import SPANS_S
 from bms.web.hosts import is_ours
+from bms.web.past import LONG_SPANS_S
 from bms.web.view import PackView
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,7 @@ HEADERS = {
     "Cache-Control": "no-store",
     "Server": "multicell-bms",
 }
+NOT_FOUND = "Not found. There is /, /healthz and /metrics.\n"
 UNKNOWN_HOST = "This page does not answer to that name. Use its IP address, or add the name to allowed_hosts"
 
 
@@ -67,6 +69,8 @@ class Routes:
             refusal = _answer("This page is read-only.\n", status=405)
             refusal.headers["Allow"] = "GET, HEAD"
             return refusal
+        if request.path == "/data/past":  # it waits for the disk, which must hold up no other answer
+            return await self._past(request)
         async with self._turn:
             await asyncio.sleep(self._rested_at - time.monotonic())
             began = time.thread_time()
@@ -86,14 +90,23 @@ class Routes:
             return self._health()
         if path == "/metrics":
             return await self._metrics()
-        # A bookmark may outlive its pack.
-        pack = self._packs.get(request.query.get("pack", "")) or next(iter(self._packs.values()))
+        pack = self._pack(request)
         if path == "/data/view":
             self.watched_at = time.monotonic()
             return _answer(pack.to_json(self._packs.values()), JSON)
         if path == "/data/history" and (span_s := request.query.get("span_s", "")) in map(str, SPANS_S):
             return _answer(pack.history.to_json(int(span_s)), JSON)
-        return _answer("Not found. There is /, /healthz and /metrics.\n", status=404)
+        return _answer(NOT_FOUND, status=404)
+
+    def _pack(self, request: web.BaseRequest) -> PackView:
+        """A bookmark may outlive its pack."""
+        return self._packs.get(request.query.get("pack", "")) or next(iter(self._packs.values()))
+
+    async def _past(self, request: web.BaseRequest) -> web.Response:
+        past, span_s = self._pack(request).past, request.query.get("span_s", "")
+        if not past or span_s not in map(str, SPANS_S + LONG_SPANS_S):
+            return _answer(NOT_FOUND, status=404)
+        return _answer(await past.to_json(int(span_s)), JSON)
 
     def _health(self) -> web.Response:
         healthy = all(pack.healthy for pack in self._packs.values())

@@ -11,6 +11,7 @@ from ipaddress import ip_address
 
 from aiohttp import web
 
+from bms.bank.bank import Bank
 from bms.config.keys import WebSettings
 from bms.connections.retry import Retry
 from bms.errors import BmsError
@@ -81,10 +82,14 @@ async def _serve(
 
 @contextlib.asynccontextmanager
 async def live_page(
-    settings: WebSettings, packs: Mapping[str, Pack], publishers: Mapping[str, Publisher], any_port: bool
+    settings: WebSettings,
+    packs: Mapping[str, Pack | Bank],
+    publishers: Mapping[str, Publisher],
+    any_port: bool,
 ) -> AsyncIterator[str | None]:
     """Yields its URL, or None while its port is busy. With `any_port` it then takes a free one."""
-    views = [PackView(pack, publishers[name]) for name, pack in packs.items()]
+    resumed = any(pack.stored_cells for pack in packs.values())
+    views = [PackView(pack, publishers[name], resumed) for name, pack in packs.items()]
     routes = Routes(views, own_names(settings))
     url: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
     serving = asyncio.create_task(_serve(settings, any_port, routes, url))

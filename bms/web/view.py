@@ -1,40 +1,52 @@
-"""What is shown of one pack, and the one judgement of whether it is live that every route shares."""
+"""What is shown of one pack or bank, and the one judgement of whether it is live that every route shares."""
 
 import json
 import time
 from collections.abc import Iterable
 from typing import Any, Literal
 
+from bms.bank.bank import Bank
+from bms.config.resolved import BankConfig, BatteryConfig
 from bms.mqtt.publisher import Publisher
 from bms.pack.pack import Pack
 from bms.pack.state import PackState
 from bms.web.history import SPANS_S, History
+from bms.web.past import LONG_SPANS_S, Past
 
 STOPPED_AFTER_S = 10.0  # of real time; a working pack makes a state every second
 
 Status = Literal["starting", "live", "stale", "stopped"]
 
 
+def _facts(battery: BatteryConfig) -> dict[str, Any]:
+    packs = battery.packs if isinstance(battery, BankConfig) else [battery]
+    limits = [each for pack in packs for each in pack.limits or ()]
+    return {
+        "models": list(dict.fromkeys(model.name for pack in packs for model in pack.models or ())),
+        "simulated": any(source.driver.name == "simulated" for pack in packs for source in pack.sources),
+        "volts_min": min((each.cell_voltage_min for each in limits), default=None),
+        "volts_max": max((each.cell_voltage_max for each in limits), default=None),
+        "capacity_ah": battery.capacity_ah,
+    }
+
+
 class PackView:
     """Its hooks do a fixed, small amount of work, whether or not anyone is looking."""
 
-    def __init__(self, pack: Pack, publisher: Publisher) -> None:
+    def __init__(self, pack: Pack | Bank, publisher: Publisher, resumed: bool) -> None:
+        """`resumed` says that the service has run before, so that there is a past to show."""
         self.name = pack.config.name
         self.history = History()
         self.closed = False
         self._pack, self._publisher = pack, publisher
         self._made_at: float | None = None
         self._json: bytes | None = None
-        limits, models = pack.config.limits, pack.config.models
-        self._facts = {
-            "models": list(dict.fromkeys(model.name for model in models or ())),
-            "simulated": any(source.driver.name == "simulated" for source in pack.config.sources),
-            "volts_min": min(each.cell_voltage_min for each in limits) if limits else None,
-            "volts_max": max(each.cell_voltage_max for each in limits) if limits else None,
-            "capacity_ah": pack.config.capacity_ah,
-            "spans_s": SPANS_S,
-        }
-        pack.on_sample.append(self.history.add_sample)
+        stored = pack.records.history if pack.records else None
+        self.past = Past(stored) if stored else None
+        spans_s = SPANS_S + LONG_SPANS_S if stored else SPANS_S
+        self._facts = _facts(pack.config) | {"spans_s": spans_s, "resumed": resumed}
+        if isinstance(pack, Pack):
+            pack.on_sample.append(self.history.add_sample)
         pack.on_state.append(self._take)
 
     @property
@@ -61,7 +73,8 @@ class PackView:
     @property
     def healthy(self) -> bool:
         """Whether every cell is being watched. An alarm is news from a healthy service."""
-        return self.status == "live" and not any(cell.stale for cell in self.state.cells)
+        unwatched = any(cell.stale for cell in self.state.cells) or any(p.missing for p in self.state.packs)
+        return self.status == "live" and not unwatched
 
     def health(self) -> dict[str, Any]:
         return {
@@ -83,7 +96,12 @@ class PackView:
             }
             for each in packs
         ]
-        now = {"status": self.status, "age_s": self.age_s, "broker_connected": self.broker_connected}
+        now: dict[str, Any] = {
+            "status": self.status,
+            "age_s": self.age_s,
+            "broker_connected": self.broker_connected,
+        }
+        now["unix_s"] = self.past and self.past.now_s()
         head = json.dumps(self._facts | now | {"packs": tabs}).encode()
         return b'%s, "state": %s}' % (head[:-1], self._json)
 

@@ -1,4 +1,4 @@
-"""Four 16-cell packs on one RS485 line at its real speed, from `bms probe --scan` to a subscriber."""
+"""A bank of four 16-cell packs on one RS485 line at its real speed, from the scan to a subscriber."""
 
 import asyncio
 import threading
@@ -6,6 +6,8 @@ import time
 import tomllib
 from contextlib import contextmanager
 from itertools import pairwise
+
+import pytest
 
 from bms.config.loading import parse_config
 from bms.service.service import Service
@@ -58,22 +60,37 @@ async def test_each_pack_is_read_every_2_s_while_one_is_unplugged_and_returns(tm
         def all_online():
             return all(shows(name, "online", board.pack.voltages) for name, board in boards.items())
 
+        def bank_follows(missing):
+            """Whether its last state has the present current of just the other packs."""
+            amperes = sum(board.pack.current for name, board in boards.items() if name not in missing)
+            return any(
+                [pack["pack"] for pack in state["packs"] if pack["missing"]] == missing
+                and state["current"] == pytest.approx(amperes, abs=0.03)
+                for state in seen.states("house")[-1:]
+            )
+
         tables = tomllib.loads(await asyncio.to_thread(scanned, wire, "pace"))
         assert [(pack["name"], pack["cells"]) for pack in tables["packs"]] == [(name, 16) for name in boards]
         tables |= {"mqtt": {"url": broker.url, "interval_s": 0.5}, "web": {"enabled": False}}
+        tables["banks"] = [{"name": "house", "packs": list(boards)}]
         tables["packs"][2]["stale_after_s"] = 2.5
         service, read_at = Service(parse_config(tables, tmp_path)), {name: [] for name in boards}
         for name, times in read_at.items():
             service.packs[name].on_sample.append(lambda _, times=times: times.append(now()))
         async with service:
-            await until(all_online)
+            await until(lambda: all_online() and bank_follows([]))
             line.unplugged.add(boards["pace-3"])
-            await until(lambda: shows("pace-3", "offline", [None] * 16))
+            await until(lambda: shows("pace-3", "offline", [None] * 16) and bank_follows(["pace-3"]))
             for board in boards.values():
                 board.pack.change()
             line.unplugged.clear()
-            await until(all_online)
+            await until(lambda: all_online() and bank_follows([]))
             end = now()
+    assert len(seen.payloads("bms/house/soc")) > 5 and seen.payloads("bms/house/status")[0] == "online"
+    for state in seen.states("house"):
+        present = [pack["soc"] for pack in state["packs"] if not pack["missing"]]
+        assert min(present) <= state["soc"] <= max(present) and state["soc_std"] > 0
+        assert ("pack_missing" in [alarm["name"] for alarm in state["alarms"]]) == (len(present) < 4)
     del read_at["pace-3"]
     for name, times in read_at.items():
         assert max(after - before for before, after in pairwise([*times, end])) <= 2, name

@@ -5,7 +5,6 @@ import json
 import signal
 import socket
 
-import jinja2
 import psutil
 import pytest
 
@@ -16,6 +15,7 @@ from bms.mqtt import publisher
 from bms.mqtt.home_assistant import announced, discovery_message
 from bms.service.service import Service
 from tests.mosquitto import Mosquitto, Subscriber
+from tests.mqtt.home_assistant import entities
 from tests.pack.bench import Device, make_config, pack_table, until
 
 STATUS, STATE, DISCOVERY = "bms/bench/status", "bms/bench/state", "homeassistant/device/bms_bench/config"
@@ -24,6 +24,8 @@ UNITS = {  # what each class takes, by Home Assistant's documentation
     "voltage": "V",
     "current": "A",
     "energy_storage": "Wh",
+    "energy": "kWh",
+    "power": "W",
     "duration": "s",
     "temperature": "°C",
     "problem": None,
@@ -43,25 +45,6 @@ def service_on(url, tmp_path, device=None, cells=4, persist=False, **mqtt):
     return Service(make_config(tmp_path, table, mqtt={"url": url, "interval_s": 0.1} | mqtt), persist=persist)
 
 
-def entities(seen):
-    """Each entity's value by the last messages, or None where it is unavailable."""
-    last = {message.topic: message.payload for message in list(seen.messages)}
-    discovery = json.loads(last[DISCOVERY])
-
-    def render(topic, value_template=None):
-        if not value_template:
-            return last[topic]
-        template = jinja2.Template(value_template, undefined=jinja2.StrictUndefined)
-        return template.render(value_json=json.loads(last[topic]))
-
-    return {
-        key: render(discovery["state_topic"], component["value_template"])
-        if all(render(**each) == "online" for each in component.get("availability", ()))
-        else None
-        for key, component in discovery["components"].items()
-    }
-
-
 def test_discovery_keeps_home_assistants_rules(tmp_path):
     message = json.loads(discovery_message(make_config(tmp_path, pack_table(Device())).packs[0], 60))
     components = message["components"].values()
@@ -73,6 +56,8 @@ def test_discovery_keeps_home_assistants_rules(tmp_path):
         assert "availability" not in each or each["availability_mode"] == "all"
         assert "device_class" not in each or each.get("unit_of_measurement") == UNITS[each["device_class"]]
         assert each["expire_after"] > 2 * 60
+    totals = [each for each in components if each.get("device_class") == "energy"]
+    assert [each["state_class"] for each in totals] == ["total_increasing"] * 2  # for the Energy dashboard
     assert [each["name"] for each in components if each.get("device_class") == "battery"] == [
         "State of charge"
     ]
@@ -81,11 +66,12 @@ def test_discovery_keeps_home_assistants_rules(tmp_path):
 async def test_m1_when_the_board_goes_the_data_is_stale_and_entities_unavailable(tmp_path, broker):
     device = Device([3.3, 3.31, 3.3, 3.3], -1.0, [20, 23], period_s=0.05)
     with Subscriber(broker.port) as seen:
-        async with service_on(broker.url, tmp_path, device):
+        async with service_on(broker.url, tmp_path, device, persist=True):
             await until(lambda: seen.payloads("bms/bench/soc"))
             live = entities(seen)
             assert None not in live.values() and 0 < float(live["soc"]) < 100
             assert (live["cell_2_voltage"], live["temperature"], live["current"]) == ("3.31", "23.0", "-1.0")
+            assert (live["power_w"], live["highest_cell"], live["energy_in_kwh"]) == ("-13.21", "2", "0.0")
 
             device.voltages = [3.3]
             await until(lambda: seen.states("bench")[-1]["cells"][1]["voltage"] is None)
@@ -96,7 +82,7 @@ async def test_m1_when_the_board_goes_the_data_is_stale_and_entities_unavailable
             await until(lambda: not seen.states("bench")[-1]["online"])
             assert seen.payloads(STATUS)[-1] == "offline"
             shown = {key: value for key, value in entities(seen).items() if value}
-            assert shown.keys() == {"problem", "alarms"}
+            assert shown.keys() == {"problem", "alarms", "full_charge_needed"}
             assert shown["problem"] == "ON" and "stale_data" in shown["alarms"]
             since = len(seen.messages)
             await until(lambda: len(seen.messages) > since + 3)

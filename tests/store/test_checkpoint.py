@@ -20,8 +20,9 @@ from bms.estimator.registers import OFFSET
 from bms.hardware import NoAnswer
 from bms.pack import live_estimator
 from bms.store import disk, downtime
-from bms.store.checkpoint import Store, StoreDamaged, StoreRefused
+from bms.store.checkpoint import Store
 from bms.store.downtime import Timestamp, seconds_between
+from bms.store.faults import StoreDamaged, StoreRefused
 from tests.pack.bench import MODEL, Device, alarms, make_config, pack_table, running_pack, watch
 
 DAY_S = 86_400

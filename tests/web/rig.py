@@ -19,11 +19,13 @@ def quick_pack(*sources, **keys):
 
 
 @contextlib.asynccontextmanager
-async def serving(directory, *packs, any_port=False, **web):
+async def serving(directory, *packs, any_port=False, persist=False, banks=(), **web):
     """Yields once every pack has made a state."""
     mqtt = {"embedded_port": 0, "interval_s": 0.1, "cell_topics": False, "home_assistant": False}
-    config = make_config(directory, *(packs or [quick_pack()]), mqtt=mqtt, web={"port": 0} | web)
-    service, heard = Service(config, persist=False, any_port=any_port), set()
+    config = make_config(
+        directory, *(packs or [quick_pack()]), mqtt=mqtt, web={"port": 0} | web, banks=list(banks)
+    )
+    service, heard = Service(config, persist=persist, any_port=any_port), set()
     for pack in service.packs.values():
         pack.on_state.append(lambda state: heard.add(state.pack))
     async with service:

@@ -20,6 +20,8 @@ def state(time_s, soc=50.0, stale=False):
         voltage=None,
         current=None if stale else -1.0,
         current_age_s=0,
+        lowest_cell_voltage=volts[0],
+        highest_cell_voltage=volts[1],
         temperatures=[],
         alarms=[],
         scheduler=SchedulerProgress(0, 0),

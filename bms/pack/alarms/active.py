@@ -55,7 +55,7 @@ class Alarms:
             if only is not None and rule.name not in only:
                 continue
             if isinstance(rule, Immediate):
-                self._set(rule.name, rule.message(snapshot))
+                self.set(rule.name, rule.message(snapshot))
             elif verdict := rule.judge(snapshot):
                 self._debounce(rule, verdict, snapshot.readings.time, snapshot.settings)
 
@@ -71,12 +71,12 @@ class Alarms:
             return
         numbers = tuple((np.flatnonzero(latch.on[: verdict.cells]) + 1).tolist())
         if not latch.on.any():
-            self._set(name, None)
+            self.set(name, None)
         else:
             message = verdict.describe() if (flipped & latch.on).any() else self._active[name].message
-            self._set(name, message, numbers)
+            self.set(name, message, numbers)
 
-    def _set(self, name: AlarmName, message: str | None, cells: tuple[int, ...] = ()) -> None:
+    def set(self, name: AlarmName, message: str | None, cells: tuple[int, ...] = ()) -> None:
         """Raise an alarm at once, or with no message clear it."""
         if message is None:
             if self._active.pop(name, None):

@@ -28,6 +28,7 @@ class Snapshot:
     estimator_problem: str | None
     checkpoint_problem: str | None
     recording_problem: str | None
+    history_problem: str | None
     store_damage: str | None  # what was wrong with a store that was set aside at the start
 
     # In these a stale reading is NaN, which is neither bad nor good.

@@ -15,7 +15,7 @@ MISFIT_DELAY_S = 60.0  # one hard pulse says little about a cell
 OVERRUNS_DELAY_S = 5.0  # longer than another program's start
 
 # These can also arise before a pack's first state and after its last.
-DISK_ALARMS: tuple[AlarmName, ...] = ("store_damaged", "checkpoint", "recording")
+DISK_ALARMS: tuple[AlarmName, ...] = ("store_damaged", "checkpoint", "recording", "history")
 
 
 def alarm_table(config: PackConfig, stale_after_s: float) -> list[Rule]:
@@ -24,6 +24,7 @@ def alarm_table(config: PackConfig, stale_after_s: float) -> list[Rule]:
         Immediate("store_damaged", lambda pack: pack.store_damage),
         Immediate("checkpoint", lambda pack: pack.checkpoint_problem),
         Immediate("recording", lambda pack: pack.recording_problem),
+        Immediate("history", lambda pack: pack.history_problem),
         Debounced("stale_data", sensor_rules.stale_data, delay_s=0),  # staleness is a delay already
         Immediate("protection", sensor_rules.protection),
         Debounced("open_wire", sensor_rules.open_wire),

@@ -115,7 +115,8 @@ async def test_a_disk_fault_is_logged_though_no_state_is_ever_made(tmp_path, cap
 
 def test_the_table_has_one_row_for_each_alarm(tmp_path):
     table = alarm_table(make_config(tmp_path, pack_table(Device())).packs[0], stale_after_s=5)
-    assert sorted(rule.name for rule in table) == sorted(get_args(AlarmName))
+    banks_own = ["pack_missing", "soc_step"]
+    assert sorted([rule.name for rule in table] + banks_own) == sorted(get_args(AlarmName))
 
 
 def test_the_manual_explains_every_alarm():
