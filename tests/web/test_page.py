@@ -1,14 +1,18 @@
 """The page in real Chromium, on a real service. Any script error or foreign request fails a test."""
 
 import re
+import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import pytest_asyncio
 from playwright.async_api import expect
 
 from bms.hardware import HardwareError
 from bms.pack.state import CyclerProgress
+from bms.store.history import DAY_S, HistoryFile
+from bms.store.history_rows import CellDay, Event, Point
 from tests.pack.bench import LIMITS, Device
 from tests.web.rig import chromium, quick_pack, serving
 
@@ -56,6 +60,7 @@ async def test_a_pack_at_a_glance(page, tmp_path):
     def settle(state):
         """Figures that the estimator would take hours to reach."""
         state.soc, state.soc_std, state.weakest_cell, state.time_to_empty_s = 60.0, 3.0, 3, 6000.0
+        state.first_guess = state.full_charge_needed = False
         for cell in state.cells:
             cell.soc, cell.soc_std, cell.capacity_ah = (
                 (40.0, 5.0, 3.6) if cell.cell == 3 else (70.0, 1.0, 4.0)
@@ -74,7 +79,7 @@ async def test_a_pack_at_a_glance(page, tmp_path):
         track, fill, band = [
             await page.locator(f".weakest .{part}").bounding_box() for part in ("track", "fill", "band")
         ]
-        assert fill["height"] / track["height"] == pytest.approx(0.3, abs=0.01)
+        assert fill["height"] / track["height"] == pytest.approx(0.4, abs=0.01)
         assert band["height"] / track["height"] == pytest.approx(0.2, abs=0.01)
 
         await page.locator(".cell").nth(1).click()
@@ -93,6 +98,58 @@ async def test_a_pack_at_a_glance(page, tmp_path):
         await expect(page.locator("#chart")).to_contain_text("−24 h")
         await page.locator("#chart").hover()
         await expect(page.locator("#chart-volts")).to_contain_text("ago: 3.250 to 3.280 V")
+
+
+async def test_a_new_pack_claims_nothing_that_it_does_not_know(page, tmp_path):
+    def guess(state):
+        state.soc, state.soc_std, state.current_offset_a = 75.0, 15.0, 0.0
+        state.time_to_empty_s, state.time_to_full_s = 9000.0, None  # from the load of a minute ago
+
+    async with serving(tmp_path, quick_pack(Device(current=0.03, period_s=0.05))) as service:
+        service.packs["bench"].on_state.append(guess)
+        await page.goto(service.page_url)
+        await expect(page.locator("#hero")).to_contain_text(re.compile("first guess: 45 to 100.*full charge"))
+        gauge, fill = [await page.locator(each).bounding_box() for each in ("#gauge", "#gauge .fill")]
+        assert fill["width"] / gauge["width"] == pytest.approx(0.75, abs=0.01)
+        await expect(tile(page, "Current")).to_contain_text("Charging")
+        await expect(tile(page, "Health")).to_contain_text("Not learned yet")
+        assert "Time to empty" not in await page.inner_text("#tiles")
+
+
+async def test_the_stored_past_and_a_cell_that_drifts_away(page, tmp_path):
+    now, days = time.time(), [day for day in range(28, 0, -1) if not 10 < day < 15]
+    HistoryFile(tmp_path / "state", "bench").add(
+        [Point(now - day * DAY_S, DAY_S, 60, 1, 30, 90, 0, -5, 5, 3.1, 3.4) for day in days]
+        + [Point(now - 300, 60, 20, 1, 20, 20, 0, 0, 0, 3.0, 3.1)],
+        [CellDay(now - day * DAY_S, np.tile([0, 0.1, (day - 29) / 4, 0], (5, 1))) for day in days],
+        [Event(now - 9 * DAY_S, "alarm", "protection", "raised", "", MARKUP)],
+    )
+    async with serving(tmp_path, persist=True) as service:
+        await page.goto(service.page_url)
+        await page.locator("#chart-volts").hover(position={"x": 50, "y": 40})
+        await expect(page.locator("#chart-volts")).to_contain_text(
+            "ago: 3.000 to 3.100 V"
+        )  # before the start
+        await page.get_by_role("button", name="Month").click()
+        await expect(page.locator("#chart-drift .tags text")).to_have_text(["cell 3"])
+        assert (await page.locator("#chart-soc .band").get_attribute("d")).count("M") == 3  # two gaps
+        await page.get_by_text("Alarms and findings").click()
+        await expect(page.locator("#events")).to_contain_text(f"Board protection {MARKUP}")
+        await page.get_by_role("button", name="Week").click()
+        await expect(page.locator("#events")).to_be_hidden()
+
+
+async def test_a_bank_with_a_missing_pack(page, tmp_path):
+    lost = Device(period_s=0.05, error=HardwareError("unplugged"))
+    packs = quick_pack(), quick_pack(lost, name="lost", stale_after_s=0.2)
+    async with serving(tmp_path, *packs, banks=[{"name": "house", "packs": ["bench", "lost"]}]) as service:
+        await page.goto(service.page_url)
+        await expect(page.locator("#status")).to_have_text("Live · 1 pack missing")
+        await expect(page.locator("#members .missing")).to_contain_text("lostMissing")
+        await expect(page.locator("#cells")).to_be_hidden()
+        await page.locator("#members a").first.click()
+        await expect(page.locator(".cell")).to_have_count(4)
+        await expect(page.locator("#members")).to_be_hidden()
 
 
 async def test_the_advised_currents_and_why_one_is_zero(page, tmp_path):

@@ -55,7 +55,7 @@ function layOut(cells) {
 }
 
 function blankCell() {
-  const parts = ["fill", "band", "mark"].map((part) => make("i", { class: part }));
+  const parts = ["fill", "band"].map((part) => make("i", { class: part }));
   const track = make("div", { class: "track" }, ...parts);
   return make("div", { class: "cell" }, make("span", { class: "reading" }), track, make("span", { class: "number" }));
 }
@@ -82,7 +82,7 @@ function showBars(measure) {
   const end = (label, cell) => `${label} ${number(cell[measure.field], digits, measure.unit)} (cell\u00a0${cell.cell})`;
   write(byId("cells-note"), sentence(joined(
     low !== high && joined(end("Lowest", low), end("highest", high)),
-    measure.std ? "pale is the uncertainty" : `bars span ${range(least, most, 2, "V")}`,
+    measure.std ? "whiskers span the uncertainty" : `bars span ${range(least, most, 2, "V")}`,
   )));
 }
 
@@ -106,7 +106,8 @@ export function showCells(next = view) {
   view = next;
   const modelled = view.models.length > 0;
   const measure = modelled ? wanted : MEASURES[1];
-  grid.parentElement.hidden = !modelled && view.state.cells.length === 1; // the summary has said it all
+  grid.parentElement.hidden = view.state.cells.length < (modelled ? 1 : 2); // the summary has said it all
+  if (grid.parentElement.hidden) return;
   byId("measures").hidden = !modelled;
   choices(byId("measures"), MEASURES.map(({ name }) => name), measure.name, (index) => {
     wanted = MEASURES[index];

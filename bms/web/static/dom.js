@@ -40,6 +40,7 @@ export function choices(parent, labels, chosen, choose) {
 // Places a bar's value and the ends of its doubt, each as a share of its length.
 export function setBar(element, value, doubt = 0) {
   element.classList.toggle("unknown", value === null);
+  element.classList.toggle("exact", !doubt);
   const percent = (share) => `${(100 * Math.min(Math.max(share, 0), 1)).toFixed(2)}%`;
   element.style.setProperty("--value", percent(value));
   element.style.setProperty("--low", percent(value - doubt));

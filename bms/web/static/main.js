@@ -3,8 +3,11 @@
 import { showAlarms, showCycler, showPacks, showStatus } from "./notices.js";
 import { showCells } from "./cells.js";
 import { chartSpan, onSpanChosen, showChart } from "./chart.js";
-import { byId } from "./dom.js";
+import { byId, write } from "./dom.js";
+import { showEvents } from "./events.js";
+import { showMembers } from "./members.js";
 import { showSummary } from "./summary.js";
+import { isLong, timeline } from "./timeline.js";
 
 const POLL_MS = 1000;
 const LOST_MS = 5000; // with no answer; one dropped request is not yet an outage
@@ -48,6 +51,7 @@ function show(answer) {
   document.querySelector("main").hidden = false;
   showAlarms(answer);
   showSummary(answer);
+  showMembers(answer);
   showCells(answer);
 }
 
@@ -58,7 +62,12 @@ async function refreshChart(signal) {
   const moved = Math.abs(elapsed - chart.elapsed) > span / byId("chart").clientWidth;
   if (key !== chart.key || moved || Date.now() - chart.at > CHART_MS) {
     if (key !== chart.key) showChart(view, null);
-    showChart(view, await get("history", { pack, span_s: span }, signal));
+    const ask = (path) => get(path, { pack, span_s: span }, signal);
+    const [live, past] = await Promise.all([isLong(span) ? null : ask("history"), view.unix_s ? ask("past") : null]);
+    const line = timeline(span, view.unix_s, live, past);
+    showChart(view, line);
+    showEvents(past?.events ?? []);
+    write(byId("chart-note"), past?.problem ?? (isLong(span) && !line.ago.length ? "Nothing is stored yet." : ""));
     chart = { key, elapsed, at: Date.now() };
   }
 }

@@ -5,7 +5,10 @@ import { UNKNOWN, amount, count, duration, joined, number, sentence } from "./wo
 
 const MAX_CELLS_NAMED = 8;
 // These can wait for the user's attention. Any other alarm is shown as a danger.
-const ADVICE = ["imbalance", "stale_data", "model_misfit", "overruns", "store_damaged", "checkpoint", "recording"];
+const ADVICE = [
+  "imbalance", "stale_data", "model_misfit", "overruns", "store_damaged", "checkpoint", "recording", "history",
+  "pack_missing", "soc_step",
+];
 const ALARM_TITLES = {
   charge_current: "Charge current too high",
   discharge_current: "Discharge current too high",
@@ -15,6 +18,8 @@ const ALARM_TITLES = {
   current_sign: "Current reversed",
   checkpoint: "Not saving state",
   recording: "Not recording",
+  history: "Not keeping history",
+  soc_step: "Step in charge",
 };
 const STATUSES = {
   connecting: ["Connecting", ""],
@@ -25,6 +30,8 @@ const STATUSES = {
   disconnected: ["Disconnected", "bad"],
 };
 const RUN_TONES = { running: "running", finished: "good" };
+
+export const titleOf = (name) => ALARM_TITLES[name] ?? sentence(name.replaceAll("_", " "));
 
 function explain(view, status, silence) {
   if (!view) return status === "disconnected" ? "The service does not answer. Trying again." : "";
@@ -38,10 +45,12 @@ function explain(view, status, silence) {
 }
 
 // A live pack's news in a few words and a tone.
-function verdict({ alarms, cells, cycler }) {
+function verdict({ alarms, cells, packs, cycler }) {
   if (cycler && !RUN_TONES[cycler.status]) return [cycler.status, "bad"];
   const stale = cells.filter((cell) => cell.stale).length;
   if (alarms.some((alarm) => !ADVICE.includes(alarm.name))) return [count(alarms.length, "alarm"), "bad"];
+  const missing = packs.filter((pack) => pack.missing).length;
+  if (missing) return [`${count(missing, "pack")} missing`, "warn"];
   if (stale) return [`${count(stale, "cell")} stale`, "warn"];
   return alarms.length ? [count(alarms.length, "alarm"), "warn"] : ["no alarms", "good"];
 }
@@ -58,11 +67,12 @@ export function showStatus(view, status, silence) {
   write(byId("banner-title"), text ? label : "");
   write(byId("banner-text"), text ?? "");
   if (!view) return;
-  const { pack, soc, cells } = view.state;
+  const { pack, soc, cells, packs } = view.state;
   document.title = joined(live ? soc !== null && number(soc, 0, "%") : label, tone !== "good" && news, pack);
   write(byId("name"), pack);
   const models = view.models.length > 2 ? count(view.models.length, "model") : view.models.join(", ");
-  write(byId("about"), joined(count(cells.length, view.simulated ? "simulated cell" : "cell"), models || "no model"));
+  const [many, part] = packs.length ? [packs.length, "pack"] : [cells.length, "cell"];
+  write(byId("about"), joined(count(many, view.simulated ? `simulated ${part}` : part), models || "no model"));
 }
 
 export function showPacks({ packs, state }, lost) {
@@ -87,7 +97,7 @@ function nameCells(cells) {
 
 export function showAlarms({ state, status, broker_connected: connected }) {
   const notices = state.alarms.map(({ name, message, cells }) => ({
-    title: ALARM_TITLES[name] ?? sentence(name.replaceAll("_", " ")),
+    title: titleOf(name),
     text: cells.length ? `${nameCells(cells)}: ${message}` : sentence(message),
     tone: ADVICE.includes(name) ? "warn" : "bad",
   }));

@@ -12,8 +12,9 @@ export function number(value, digits = 0, unit = "") {
 // About three significant digits, for quantities that may be a coin cell's or a truck's.
 export function amount(value, unit) {
   const size = Math.abs(value);
+  if (size >= 10_000_000) return amount(value / 1_000_000, `M${unit}`);
   if (size >= 10_000) return amount(value / 1000, `k${unit}`);
-  return number(value, size >= 100 ? 0 : size >= 10 ? 1 : size >= 0.1 ? 2 : 3, unit);
+  return number(value, size >= 100 || !size ? 0 : size >= 10 ? 1 : size >= 0.1 ? 2 : 3, unit);
 }
 
 export function doubted(value, std, digits, unit) {
