@@ -30,9 +30,8 @@ def _replies(heard: bytes, dialect: Dialect, address: int) -> Iterator[tuple[int
         version, sender, kind, code, _, _, *data = bytes.fromhex(text.decode())
         if int(checksum, 16) != _checksum(text) or kind != BATTERY or code == MEASUREMENTS:
             continue  # damage, another kind of device, or the echo of a request
-        if sender <= dialect.master and len(data) > 2 and data[1] > sender:
-            sender = data[1]
-        if sender != address:
+        pack = data[1] if sender <= dialect.master and len(data) > 2 and data[1] > sender else sender
+        if address != pack and (address, sender, pack) != (0, 0, 1):  # a board at 0 may call itself pack 1
             continue
         if code:
             raise BadReply(

@@ -41,6 +41,13 @@ def test_a_seplos_at_0_that_calls_itself_pack_1_is_not_taken_for_that():
     assert codec.parse_measurements(CAPTURES["seplos-v2"], SEPLOS, 1) is None
 
 
+def test_a_pace_at_0_that_calls_itself_pack_1_is_read():
+    reply = PaceBoard(BenchPack(4), address=0).receive(codec.request(PACE, 0))
+    assert codec.parse_measurements(reply, PACE, 0).cell_voltages
+    with pytest.raises(BadReply, match='driver = "seplos-v2"'):
+        codec.parse_measurements(CAPTURES["seplos-v2"], PYLONTECH, 0)
+
+
 def test_a_reply_through_the_master_belongs_to_the_pack_that_it_names():
     reply = PaceBoard(BenchPack(4), address=3, master=1).receive(codec.request(PACE, 3))
     assert [bool(codec.parse_measurements(reply, PACE, address)) for address in (1, 2, 3)] == [0, 0, 1]
