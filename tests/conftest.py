@@ -1,3 +1,4 @@
+import functools
 import os
 import signal
 import subprocess
@@ -7,6 +8,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from bms.cli.main import main
+from bms.config import drivers
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
@@ -15,6 +19,9 @@ settings.load_profile("seeded")
 # Under nohup or in a shell's background these are ignored, and so they would be in the processes under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+# Each search reads every installed package's metadata, which was half the CPU of some tests.
+drivers.entry_points = functools.cache(drivers.entry_points)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -37,5 +44,19 @@ def bms():
         done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=timeout, env=env)
         assert "Traceback" not in done.stderr, done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture
+def bms_here(monkeypatch, capsys):
+    """The same in this process, which spares the imports. An exception fails the test."""
+
+    def run(*args, cwd=None):
+        with monkeypatch.context() as patch, pytest.raises(SystemExit) as stop:
+            patch.chdir(cwd or Path.cwd())
+            patch.setattr(sys, "argv", ["bms", *map(str, args)])
+            main()
+        return subprocess.CompletedProcess(args, stop.value.code or 0, *capsys.readouterr())
 
     return run

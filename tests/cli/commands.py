@@ -1,12 +1,9 @@
 """A folder of small logs, and the command line run in this process, which spares each test the imports."""
 
-import sys
 from dataclasses import dataclass
 
 import numpy as np
-import pytest
 
-from bms.cli.main import main
 from bms.logs.writer import write_log
 from tests import plant_logs
 
@@ -19,19 +16,16 @@ class Done:
 
 
 class Commands:
-    def __init__(self, folder, monkeypatch, capsys):
-        self._folder, self._monkeypatch, self._capsys = folder, monkeypatch, capsys
+    def __init__(self, folder, monkeypatch, bms_here):
+        self._folder, self._bms = folder, bms_here
         monkeypatch.chdir(folder)
         write_log(plant_logs.slow(), "slow.csv")
         write_log(plant_logs.drive()[0], "drive.csv")
         write_log(plant_logs.drive(3)[0], "pack.csv")
 
     def run(self, line):
-        """An exception that would be a traceback fails the test."""
-        self._monkeypatch.setattr(sys, "argv", ["bms", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return Done(stop.value.code or 0, *self._capsys.readouterr())
+        done = self._bms(*line.split())
+        return Done(done.returncode, done.stdout, done.stderr)
 
     def works(self, line):
         done = self.run(line)

@@ -4,5 +4,5 @@ from tests.cli.commands import Commands
 
 
 @pytest.fixture
-def commands(tmp_path, monkeypatch, capsys):
-    return Commands(tmp_path, monkeypatch, capsys)
+def commands(tmp_path, monkeypatch, bms_here):
+    return Commands(tmp_path, monkeypatch, bms_here)

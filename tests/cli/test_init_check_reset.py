@@ -18,18 +18,18 @@ from bms.store.downtime import timestamp_now
 from tests.pack.bench import LIMITS, make_config, pack_table
 
 
-def test_init_then_check_and_never_over_a_file(tmp_path, bms):
-    assert bms("init", "--driver", "jbd", "--cells", 16, cwd=tmp_path).returncode == 0
+def test_init_then_check_and_never_over_a_file(tmp_path, bms_here):
+    assert bms_here("init", "--driver", "jbd", "--cells", 16, cwd=tmp_path).returncode == 0
     written = (tmp_path / "bms.toml").read_text()
-    done = bms("check", "--config", "bms.toml", cwd=tmp_path)
+    done = bms_here("check", "--config", "bms.toml", cwd=tmp_path)
     assert done.returncode == 0 and "16 cells" in done.stdout and "source 1 (jbd)" in done.stdout
     assert [path.name for path in tmp_path.iterdir()] == ["bms.toml"]
-    again = bms("init", cwd=tmp_path)
+    again = bms_here("init", cwd=tmp_path)
     assert again.returncode == 1 and "exists" in again.stderr
     assert (tmp_path / "bms.toml").read_text() == written
 
     (tmp_path / "bms.toml").write_text(written.replace("# baud", "bawd"))
-    done = bms("check", "--config", "bms.toml", cwd=tmp_path)
+    done = bms_here("check", "--config", "bms.toml", cwd=tmp_path)
     assert done.returncode == 1
     assert "bms.toml: packs[1].sources[1]: unknown key 'bawd'. Did you mean 'baud'?" in done.stderr
 
@@ -71,13 +71,13 @@ def test_check_covers_the_cycler_and_connects_to_nothing(tmp_path):
         check_config(make_config(tmp_path, pack))
 
 
-def test_reset_forgets_only_the_cell_named(tmp_path, bms):
+def test_reset_forgets_only_the_cell_named(tmp_path, bms_here):
     config = tmp_path / "bms.toml"
     config.write_text(config_template("simulated", 3))
-    assert "nothing is stored" in bms("reset", "--config", config, "--cell", 2).stderr
+    assert "nothing is stored" in bms_here("reset", "--config", config, "--cell", 2).stderr
     with closing(Store(tmp_path / "state", "pack")) as store:
         store.save(Checkpoint({}, ("a", "b", "c"), np.full(3, 0.5), timestamp_now(), "[]"))
-    assert "has cells 1 to 3" in bms("reset", "--config", config, "--cell", 4).stderr
-    assert bms("reset", "--config", config, "--pack", "pack", "--cell", 2).returncode == 0
+    assert "has cells 1 to 3" in bms_here("reset", "--config", config, "--cell", 4).stderr
+    assert bms_here("reset", "--config", config, "--pack", "pack", "--cell", 2).returncode == 0
     with closing(Store(tmp_path / "state", "pack")) as store:
         assert store.load().models == ("a", "", "c")

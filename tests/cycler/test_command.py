@@ -157,9 +157,9 @@ def test_it_publishes_and_nothing_that_it_receives_starts_a_current(rig, tmp_pat
     assert [on for _, on, _ in rig.load.switched] == [True, False]
 
 
-def test_a_dry_run_opens_nothing(rig, bms):
-    done = bms("cycle", rig.profile(LONG), "--config", rig.config, "--dry-run")
+def test_a_dry_run_opens_nothing(rig, bms_here):
+    done = bms_here("cycle", rig.profile(LONG), "--config", rig.config, "--dry-run")
     assert all(words in done.stdout for words in ("discharge at 1 A", "10 min", "peak current 1 A", " W"))
-    done = bms("cycle", "identify", "--config", rig.config, "--dry-run")
+    done = bms_here("cycle", "identify", "--config", rig.config, "--dry-run")
     assert (done.returncode, "needs a supply" in done.stderr) == (1, True)
     assert rig.load.heard == []
