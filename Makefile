@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The engine is compiled as it is installed.
+BUILT_FROM := pyproject.toml setup.py $(wildcard bms/estimator/engine/*.py bms/estimator/engine/*.pxd)
 
 .PHONY: demo test lint benchmark
 
@@ -21,10 +23,10 @@ benchmark: .venv/installed-dev
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml | $(BIN)/pip
+.venv/installed: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/pip
+.venv/installed-dev: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed

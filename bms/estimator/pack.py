@@ -1,17 +1,18 @@
-"""From the cells' states to what is published: health, the pack's SoC, energy and current limits."""
+"""From the groups' registers to what is published: each cell's health, the pack's SoC, energy and limits."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from bms.arrays import Bools, Floats
-from bms.cell.curves import Curves
-from bms.cell.equations import saturate
+from bms.arrays import Floats
 from bms.cell.model import CellModel
-from bms.estimator import tuning
-from bms.estimator.estimate import CellEstimates, PackEstimate
-from bms.estimator.power import CurrentLimits, kept_over_pulse
-from bms.estimator.registers import BRANCH, GAIN, OFFSET, RESISTANCE, SOC
+from bms.estimator.engine import states
+from bms.estimator.engine.group import Group
+from bms.estimator.estimate import CellEstimates, Finding, PackEstimate
+from bms.estimator.figures import Figures, pulse_volts, read_figures
+from bms.estimator.plausibility import implausible
+from bms.estimator.power import CurrentLimits
+from bms.estimator.prior import KNOT_SOC
 
 WIDEST_STD = 0.5  # of anything between 0 and 1
 WEAKEST_MARGIN_STD = 2.0  # the weakest cell is named once it is this far below the typical one
@@ -19,63 +20,92 @@ _ENERGY_POINTS = (np.arange(12)[:, None] + 0.5) / 12
 
 
 class PackView:
-    def __init__(self, models: Sequence[CellModel], curves: Curves) -> None:
-        self._curves = curves
-        self._empty_std = np.array([model.empty_std for model in models])
-        self._limits = CurrentLimits(models, curves)
-        # A 1C pulse. The curves are at room temperature until the first sample.
-        loads = saturate(np.outer(1 - kept_over_pulse(curves), curves.capacity_ah), curves.saturation_a)
-        ohms = curves.at(curves.origin + 0.5)[2] * loads / curves.capacity_ah
-        self._fast_ohm, self._slow_ohm = ohms[: curves.fast].sum(axis=0), ohms[curves.fast :].sum(axis=0)
+    def __init__(self, models: Sequence[CellModel], groups: Sequence[Group], stale_after_s: float) -> None:
+        self._groups, self._stale_after_s = groups, stale_after_s
+        self._order = np.concatenate([group.members for group in groups]).argsort()
+        self.pulses_v = [pulse_volts(group.model) for group in groups]
+        self._limits = [CurrentLimits(each, [models[cell.index] for cell in each.cells]) for each in groups]
 
-    def soc(self, mean: Floats, variance: Floats, misfit: Floats) -> tuple[Floats, Floats]:
-        """SoC between 0 and 1, and its std. The filter's own is only as good as the model and its fit."""
-        soc = np.minimum(np.maximum(mean, 0), 1)
-        std = np.sqrt(variance + tuning.DEFINITION_STD**2 + (self._empty_std * (1 - soc)) ** 2)
-        return soc, np.minimum(std * np.maximum(misfit / tuning.TRUSTED_MISFIT, 1), WIDEST_STD)
+    def figures(self) -> list[Figures]:
+        return list(map(read_figures, self._groups, self.pulses_v))
 
     def estimate(
-        self, mean: Floats, variance: Floats, through_a: Floats, misfit: Floats, stale: Bools
+        self, now: float, soc: Floats, soc_std: Floats, findings: tuple[Finding, ...]
     ) -> PackEstimate:
-        curves, std = self._curves, np.sqrt(variance)
-        soc, soc_std = self.soc(mean[SOC], variance[SOC], misfit)
-        std[SOC] = soc_std
-        capacity = curves.capacity_ah / mean[GAIN]
-        cells = CellEstimates(
-            soc=soc,
-            soc_std=soc_std,
-            v_qst=curves.v_qst(curves.origin + mean[SOC], mean[BRANCH])[0],
-            capacity_ah=capacity,
-            capacity_std_ah=capacity * np.hypot(std[GAIN] / mean[GAIN], self._empty_std),
-            resistance_ohm=self._fast_ohm * mean[RESISTANCE] + self._slow_ohm,
-            resistance_std_ohm=self._fast_ohm * std[RESISTANCE],
-            misfit=misfit,
-        )
+        figures = self.figures()
+        columns = np.hstack([_columns(each) for each in figures])[:, self._order]
+        capacity, capacity_std, ohms, ohms_std, own_std, balance_std, misfit, sampled = columns
+        stale = (now - sampled > self._stale_after_s) | self._groups[0].typical.count.is_stale(now)
         give, take = soc * capacity, (1 - soc) * capacity
         remaining, headroom = float(give.min()), float(take.min())
         usable = max(remaining + headroom, 1e-9)
         # The limiting cells' errors are taken to go together, since they share a current sensor and a model.
         give_std, take_std = _std_of_least(give, soc_std * capacity), _std_of_least(take, soc_std * capacity)
         pack_std = (headroom * give_std + remaining * take_std) / usable**2 if usable > 1e-9 else WIDEST_STD
-        on_the_way = curves.v_qst(curves.origin + soc - _ENERGY_POINTS * remaining / capacity, -1.0)[0]
-        charge_a, discharge_a = (0.0, 0.0) if stale.any() else self._limits.bearable(mean, std, through_a)
-        trust = 1 / variance[OFFSET]
+
+        v_qst, volts, limits = np.empty_like(soc), 0.0, [np.inf if not stale.any() else 0.0] * 2
+        for group, own, power in zip(self._groups, figures, self._limits, strict=True):
+            members = group.members
+            v_qst[members] = _v_qst(group, own, soc[members], own.mean[states.BRANCH])
+            on_the_way = soc[members] - _ENERGY_POINTS * remaining / capacity[members]
+            volts += float(_v_qst(group, own, on_the_way, -1.0).mean(axis=0).sum())
+            limits = [
+                min(limit, power.bearable(sign, own, soc[members], soc_std[members])) if limit else 0.0
+                for sign, limit in zip((1, -1), limits, strict=True)
+            ]
+        leader, middle = figures[0], np.sort(take)[len(take) // 2]
         return PackEstimate(
-            cells=cells,
+            cells=CellEstimates(
+                soc,
+                soc_std,
+                v_qst,
+                capacity,
+                capacity_std,
+                ohms,
+                ohms_std,
+                take - middle,
+                balance_std,
+                misfit,
+            ),
             soc=remaining / usable,
             soc_std=min(pack_std, WIDEST_STD),
             remaining_ah=remaining,
-            remaining_wh=remaining * float(on_the_way.mean(axis=0).sum()),
+            remaining_wh=remaining * volts,
             headroom_ah=headroom,
             imbalance_ah=max(float(capacity.min()) - usable, 0.0),
-            charge_limit_a=charge_a,
-            discharge_limit_a=discharge_a,
-            # Every cell sees the same offset through the same model, so more cells make it no surer.
-            current_offset_a=float(np.average(mean[OFFSET], weights=trust)),
-            current_offset_std_a=float(trust.mean() ** -0.5),
-            weakest_cell=_weakest(cells),
+            charge_limit_a=limits[0],
+            discharge_limit_a=limits[1],
+            current_offset_a=float(leader.rated_ah * leader.mean[states.OFFSET]),
+            current_offset_std_a=float(
+                leader.rated_ah * leader.covariance[states.OFFSET, states.OFFSET] ** 0.5
+            ),
+            weakest_cell=_weakest(capacity, own_std if len(figures) == 1 else capacity_std),
             stale=stale,
+            findings=findings,
+            implausible=next(filter(None, map(implausible, figures)), None),
         )
+
+
+def _columns(figures: Figures) -> list[Floats]:
+    return [
+        figures.capacity_ah,
+        figures.capacity_std_ah,
+        figures.resistance_ohm,
+        figures.resistance_std_ohm,
+        figures.capacity_ah * figures.apart_std[states.LARGER],
+        figures.rated_ah * figures.apart_std[states.DEEPER],
+        figures.misfit,
+        figures.sampled,
+    ]
+
+
+def _v_qst(group: Group, figures: Figures, soc: Floats, branch: float) -> Floats:
+    """On the curve as it has been learned."""
+    curves, mean = group.typical.ekf.curves, figures.mean
+    v_qst, half_gap, _ = curves.columns()
+    place = np.interp(soc, [*(1 - mean[states.EMPTY :] / mean[states.EMPTY]), 1], [*KNOT_SOC, 1])
+    side = branch * mean[states.HYSTERESIS]
+    return np.asarray(np.interp(place, curves.soc, v_qst + side * half_gap) + mean[states.LEVEL])
 
 
 def _std_of_least(values: Floats, std: Floats) -> float:
@@ -83,7 +113,7 @@ def _std_of_least(values: Floats, std: Floats) -> float:
     return float(max(std[values.argmin()], (values.min() - (values - 2 * std).min()) / 2))
 
 
-def _weakest(cells: CellEstimates) -> int | None:
-    least = int(cells.capacity_ah.argmin())
-    shortfall = np.median(cells.capacity_ah) - cells.capacity_ah[least]
-    return least + 1 if shortfall > WEAKEST_MARGIN_STD * cells.capacity_std_ah[least] else None
+def _weakest(capacity_ah: Floats, std_ah: Floats) -> int | None:
+    least = int(capacity_ah.argmin())
+    shortfall = np.sort(capacity_ah)[len(capacity_ah) // 2] - capacity_ah[least]
+    return least + 1 if shortfall > WEAKEST_MARGIN_STD * std_ah[least] else None

@@ -1,63 +1,86 @@
-"""The current that every cell could bear for ten seconds. It is advice, and errs on the low side."""
+"""The current that every cell of a group could bear for ten seconds. It is advice, and errs low."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from bms.arrays import Floats
-from bms.cell.curves import Curves
+from bms.arrays import Floats, Ints
 from bms.cell.equations import SECONDS_PER_HOUR, saturate
 from bms.cell.model import CellModel
-from bms.estimator.registers import GAIN, RESISTANCE, SOC
+from bms.estimator.engine import states
+from bms.estimator.engine.group import Group
+from bms.estimator.figures import PULSE_S, Figures, kept_over_pulse, saturation_c
 
-PULSE_S = 10.0
 MARGIN_STD = 2.0  # SoC and resistance are taken this far on their worse side
+MARGIN_V = 0.01  # and a measured voltage this far, for the curve's error and the channel's
 SURFACE_LEAD = 6.0  # in so short a pulse only the particles' skin gives or takes charge
-HALVINGS = 8  # of the search: to 0.4 % of the cell's current limit
-_SIGN = np.array([[1.0], [-1.0]])  # charge, discharge
-
-
-def kept_over_pulse(curves: Curves) -> Floats:
-    """The share of each element's earlier current that is left at the end of the pulse."""
-    return np.array([np.exp(-PULSE_S / tau) if tau else 0.0 for tau in curves.taus_s])
+WORST_CELLS = 8  # only the cells that are worst by SoC, voltage or resistance are tried
+_SHARES = np.linspace(0, 1, 201)[1:, None]  # of the cells' current limit
 
 
 class CurrentLimits:
-    def __init__(self, models: Sequence[CellModel], curves: Curves) -> None:
-        self._curves = curves
-        limits = [model.limits for model in models]
-        self._voltage = np.array([(limit.cell_voltage_max, limit.cell_voltage_min) for limit in limits]).T
-        self._current = np.min(
-            [(limit.charge_current_max, limit.discharge_current_max) for limit in limits], axis=0
+    def __init__(self, group: Group, models: Sequence[CellModel]) -> None:
+        """`models` are the group's cells' own."""
+        self._group, limits = group, [model.limits for model in models]
+        self._volts = {
+            1: np.array([each.cell_voltage_max for each in limits]),
+            -1: np.array([each.cell_voltage_min for each in limits]),
+        }
+        self._amperes = {
+            1: min(each.charge_current_max for each in limits),
+            -1: min(each.discharge_current_max for each in limits),
+        }
+        self._coldest_c = {
+            1: max(each.charge_temperature_min for each in limits),
+            -1: max(each.temperature_min for each in limits),
+        }
+        self._hottest_c = min(each.temperature_max for each in limits)
+        self._kept = kept_over_pulse(group.model)[:, None]
+        self._saturation = saturation_c(group.model)[:, None]
+
+    def bearable(self, sign: int, figures: Figures, soc: Floats, soc_std: Floats) -> float:
+        """Of charge for a `sign` of 1, or of discharge for -1, as a magnitude."""
+        model, curves = self._group.model, self._group.typical.ekf.curves
+        if not self._coldest_c[sign] <= curves.temperature_c <= self._hottest_c:
+            return 0.0
+        joint = figures.apart[states.JOINT] + MARGIN_STD * figures.apart_std[states.JOINT]
+        cells = _worst(
+            [sign * soc + MARGIN_STD * soc_std, sign * (figures.voltage - self._volts[sign]), joint]
         )
-        self._ends = curves.origin + np.array([[1], [0]])
-        self._hottest_c = min(limit.temperature_max for limit in limits)
-        self._coldest_c = np.max(
-            [(limit.charge_temperature_min, limit.temperature_min) for limit in limits], axis=0
+        soc, soc_std, joint, measured = soc[cells], soc_std[cells], joint[cells], figures.voltage[cells]
+        grid, (v_qst, half_gap, tables) = np.asarray(curves.soc), curves.columns()
+        state = np.where(np.arange(len(tables)) < curves.fast, states.FAST, states.SLOW)
+        scale, scale_std = figures.mean[state, None], np.sqrt(figures.covariance[state, state])[:, None]
+        through = np.array(self._group.typical.count.latest.through[: len(tables)])[:, None]
+        loads = saturate(through, self._saturation)
+
+        # An unsure cell is no fuller, or emptier, than its measured voltage allows.
+        place = np.clip(soc + sign * MARGIN_STD * soc_std, 0, 1)
+        ohms = np.array([np.interp(place, grid, table) for table in tables])
+        worst = scale + MARGIN_STD * scale_std
+        present = sign * ((ohms * worst * loads).sum(axis=0) + joint * through[0])  # volts, in this direction
+        branch = np.maximum.accumulate(v_qst - sign * half_gap)
+        allowed = np.interp(measured + sign * (np.maximum(-present, 0) + MARGIN_V), branch, grid)
+        place = sign * np.minimum(sign * place, np.maximum(sign * allowed, sign * soc))
+
+        current = sign * _SHARES * self._amperes[sign] / model.capacity_ah  # (trial, 1)
+        after = current.T + self._kept * (through - current.T)  # (element, trial)
+        lead = (
+            model.lag_s * curves.slowdown * after[model.lag_element, :, None]
+            + SURFACE_LEAD * PULSE_S * current
         )
-        self._kept = kept_over_pulse(curves)[:, None, None]
+        surface = place + lead / SECONDS_PER_HOUR
+        drops = saturate(after, self._saturation).T @ (ohms * worst) + joint * current
+        by_model = np.interp(surface, grid, v_qst + sign * half_gap) + drops
+        by_measure = measured + drops - sign * np.maximum(present, 0)
+        room = np.minimum(
+            sign * (self._volts[sign][cells] - by_model), sign * (self._volts[sign][cells] - by_measure)
+        )
+        borne = (np.minimum(room, sign * ((sign > 0) - surface)) >= 0).all(axis=1)
+        return float(self._amperes[sign] * np.logical_and.accumulate(borne).mean())
 
-    def bearable(self, mean: Floats, std: Floats, through_a: Floats) -> tuple[float, float]:
-        """Charge and discharge, as magnitudes, from the present state and polarisation."""
-        curves = self._curves
-        place = curves.origin + np.clip(mean[SOC] + _SIGN * MARGIN_STD * std[SOC], 0, 1)
-        ohms = curves.at(place)[2]
-        ohms[: curves.fast] *= mean[RESISTANCE] + MARGIN_STD * std[RESISTANCE]
-        soc_per_a = SURFACE_LEAD * PULSE_S / SECONDS_PER_HOUR * mean[GAIN] / curves.capacity_ah
 
-        def is_borne(amperes: Floats) -> Floats:
-            current = _SIGN * amperes[:, None]
-            through = current + self._kept * (through_a[:, None, None] - current)
-            surface = place + soc_per_a * current + (curves.lag[:, None] * through).sum(axis=0)
-            voltage = curves.v_qst(surface, _SIGN)[0]
-            voltage += (ohms * saturate(through, curves.saturation_a[:, None])).sum(axis=0)
-            room = np.minimum(_SIGN * (self._voltage - voltage), _SIGN * (self._ends - surface))
-            return np.asarray(room.min(axis=1) >= 0)
-
-        borne = self._current * is_borne(self._current)
-        if not borne.all():
-            for halving in range(1, HALVINGS + 1):
-                trial = np.minimum(borne + self._current / 2**halving, self._current)
-                borne = np.where(is_borne(trial), trial, borne)
-        borne *= (curves.temperature_c >= self._coldest_c) & (curves.temperature_c <= self._hottest_c)
-        return float(borne[0]), float(borne[1])
+def _worst(measures: list[Floats]) -> slice | Ints:
+    if len(measures[0]) <= WORST_CELLS * len(measures):
+        return slice(None)
+    return np.concatenate([np.argpartition(-measure, WORST_CELLS)[:WORST_CELLS] for measure in measures])

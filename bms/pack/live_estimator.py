@@ -18,6 +18,7 @@ from bms.estimator.scheduler import Scheduler
 from bms.estimator.timing import SlotClock
 from bms.hardware import Sample
 from bms.pack.cell_names import name_cells
+from bms.pack.restoring import restore
 from bms.pack.state import SchedulerProgress
 from bms.store.checkpoint import Checkpoint
 from bms.store.downtime import Timestamp, seconds_between, timestamp_now
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 
 LONGEST_FAST_SLOT_S = 1.0  # of pack time; speeding a replay up must not coarsen its estimate further
 ROOMY_SLOT_S = 0.1  # making a state takes a few milliseconds, which no longer slot notices
-CARRIED_SOC_STD = 0.1  # two models of one cell disagree on its SoC by up to about this
+REVIEW_S = 600.0  # failing cells are looked for this often
 
 
 class LiveEstimator:
@@ -46,7 +47,7 @@ class LiveEstimator:
         self.round_s = self.t_slot * self._round
         self.known = np.zeros(pack.cells, bool)  # cells whose estimate rests on a reading
         self._first_read = np.full(pack.cells, np.inf)  # the count of slots at each cell's first voltage
-        self._current_time = -math.inf
+        self._current_time = self._review_time = -math.inf
         self._blind_since: Timestamp | None = None  # restored then, and no current has been measured since
         self.retry = Retry(log, f"{pack.name}: the estimator")
         self._slots = SlotClock(self.t_slot, clock.now())
@@ -76,10 +77,8 @@ class LiveEstimator:
             np.minimum(self._first_read, self._served, out=self._first_read, where=read)
         try:
             if self._blind_since and sample.current is not None:
-                blind_s, self._blind_since = seconds_between(self._blind_since, timestamp_now()), None
-                if blind_s is None or blind_s > self._stale_after_s:
-                    registers = self._scheduler.snapshot(sample.time)
-                    self._scheduler.restore(registers, blind_s, np.flatnonzero(self.known).tolist())
+                self._scheduler.skip(seconds_between(self._blind_since, timestamp_now()))
+                self._blind_since = None
             self._scheduler.record(sample.time, sample.cell_voltages, sample.current, degrees)
         except Exception as error:
             self._failure = error
@@ -89,11 +88,16 @@ class LiveEstimator:
         if self._failure:
             return None
         try:
-            estimate = self._scheduler.estimate(self._clock.now())
-            doubted = sorted(index + 1 for index in self._scheduler.take_doubted())
+            now, found = self._clock.now(), []
+            if now >= self._review_time:
+                self._review_time, found = now + REVIEW_S, self._scheduler.review(timestamp_now().wall_s)
+            estimate = self._scheduler.estimate(now)
+            doubted = [index + 1 for index in self._scheduler.take_doubted(now)]
         except Exception as error:
             self._failure = error
             return None
+        for finding in found:
+            log.warning(f"{self._pack.name}: {finding.message}")
         if doubted:
             log.warning(
                 f"{self._pack.name}: the voltage contradicts the state of {name_cells(doubted)}, so its "
@@ -140,40 +144,17 @@ class LiveEstimator:
 
     def restore(self, checkpoint: Checkpoint) -> bool:
         """Carry on from it, and tell whether all of it could be used. A `ValueError` if it is malformed."""
-        name, stored = self._pack.name, np.array(checkpoint.models)
-        if len(stored) != self._pack.cells:
+        if len(checkpoint.models) != self._pack.cells:
             log.warning(
-                f"{name}: the cell count changed from {len(stored)} to {self._pack.cells}. "
-                "Which cell is which is unknown, so all start afresh."
+                f"{self._pack.name}: the cell count changed from {len(checkpoint.models)} to "
+                f"{self._pack.cells}. Which cell is which is unknown, so all start afresh."
             )
             return False
-        # The learned offset would be taken off twice, and capacity and resistance are in the old amperes.
-        recalibrated = checkpoint.calibration != self._pack.calibration
-        same, afresh = (stored == self._fingerprints) & (not recalibrated), stored == ""
-        changed = ~same & ~afresh
-        away_s = seconds_between(checkpoint.timestamp, timestamp_now())
         scheduler = self._build()
-        if changed.any():
-            scheduler = Scheduler(
-                self._models, self._slot_size, checkpoint.soc, CARRIED_SOC_STD, self._stale_after_s
-            )
-            cells = name_cells((np.flatnonzero(changed) + 1).tolist())
-            what = "the current's offset, gain or sign" if recalibrated else f"the model of {cells}"
-            log.warning(
-                f"{name}: {what} changed. "
-                "The stored SoC is kept as a guess; capacity, resistance and offset are learned again."
-            )
-        if same.any():
-            scheduler.restore(checkpoint.registers, away_s, np.flatnonzero(same).tolist())
-            away = "an unknown time" if away_s is None else f"{away_s:.0f} s"
-            log.info(f"{name}: restored {same.sum()} of {len(same)} cells, widened for {away} away")
-        for index in np.flatnonzero(afresh).tolist():
-            scheduler.reset_cell(index)
-        if afresh.any():
-            log.info(f"{name}: starting afresh for {name_cells((np.flatnonzero(afresh) + 1).tolist())}")
-        self._scheduler, self.known = scheduler, ~afresh
+        whole = restore(scheduler, checkpoint, self._pack, self._fingerprints)
+        self._scheduler, self.known = scheduler, np.array(checkpoint.models) != ""
         self._last, self._blind_since = checkpoint, timestamp_now()
-        return not changed.any()
+        return whole
 
     def _build(self) -> Scheduler:
         options = self._pack.options

@@ -8,7 +8,7 @@ import numpy as np
 from bms.arrays import Bools, Floats
 from bms.cell.equations import charge_ah
 from bms.cell.model import CellModel
-from bms.estimator.tuning import POOR_MISFIT
+from bms.estimator.estimate import POOR_MISFIT
 from bms.logs.log import Log
 from bms.replay.inputs import cell_models, require_cell_voltages
 from bms.replay.track import Track, estimate
@@ -47,6 +47,8 @@ class Estimation(Track):
                 f"The SoC of {_cells(far)} moves very differently from the charge that flowed. "
                 "Check the model's chemistry and capacity, and the current's unit and offset."
             )
+        if self.final.implausible:
+            found.append(f"At the end of the log, {self.final.implausible}.")
         if self.final.stale.any():
             found.append(
                 f"The log ends with no recent reading of {_cells(self.final.stale)}, "

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bms.estimator.power import PULSE_S
+from bms.estimator.figures import PULSE_S
 from bms.identify.config_lines import LEAD, config_lines
 from bms.identify.identification import Identification
 from bms.report.charts import BLUE, RED, by_cell

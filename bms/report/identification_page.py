@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.ticker import LogLocator
 
-from bms.estimator.power import PULSE_S
+from bms.estimator.figures import PULSE_S
 from bms.identify.identification import JUDGED_SOC, UNMEASURED, Identification
 from bms.identify.run import both_ways
 from bms.report import method_figures

@@ -7,7 +7,7 @@ import numpy as np
 from bms.arrays import Floats
 from bms.cell.model import CellModel, Table
 from bms.cell.simulate import Parts, follow
-from bms.estimator.power import PULSE_S
+from bms.estimator.figures import PULSE_S
 from bms.identify.identification import Identification
 from bms.logs.log import Log
 

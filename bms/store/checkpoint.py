@@ -22,7 +22,7 @@ from bms.store.downtime import Timestamp
 from bms.store.faults import StoreDamaged, StoreError, check_format, explained, set_aside
 from bms.store.locked_file import LOCK_WAIT_S, LockedFile
 
-FORMAT = 1
+FORMAT = 2  # 1 has other registers, which the estimator migrates
 MAX_BYTES = 1_000_000_000  # of a checkpoint unpacked; the largest pack allowed needs under half of it
 PAGE_BYTES = 512  # the smallest, since every page is written at every save
 REGISTER = "register."

@@ -80,6 +80,7 @@ class Machine:
             "PATH": f"{tools}:{os.environ['PATH']}",
             "PYTHON": script(tools / "python", python),
             "PYTHONPATH": str(packages),
+            "CC": "no-compiler",  # so the engine is interpreted. .ci/run installs a compiled one
             "PIP_NO_INDEX": "1",
             "PIP_CONFIG_FILE": os.devnull,
             "PIP_NO_BUILD_ISOLATION": "0",  # pip reads this one backwards

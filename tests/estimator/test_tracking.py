@@ -123,12 +123,12 @@ def test_the_wrong_chemistry_shows_as_misfit():
 def test_a_sure_state_that_the_voltage_contradicts_gives_way_and_is_reported(soc):
     bench = Bench(soc=soc, guess=0.55, guess_std=0.005)
     bench.hold(0, 240, every=1)
-    assert bench.scheduler.take_doubted() == [0]
+    assert bench.scheduler.take_doubted(bench.time) == [0]
     assert abs(bench.errors[-1][0]) < 0.01
 
 
 def test_a_contradiction_that_no_soc_explains_does_not_throw_the_estimate():
     bench = Bench(soc=1.0, guess=1.0, guess_std=0.005)
     bench.hold(0, 600, every=1, voltages=[5.0])
-    assert bench.scheduler.take_doubted() == [0]
+    assert bench.scheduler.take_doubted(bench.time) == [0]
     assert np.abs(bench.errors[:200]).max() < 0.1

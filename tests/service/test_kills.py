@@ -71,8 +71,7 @@ def save_without_pause(pipe):
         save(store, checkpoint)
         os.write(pipe, b"!")
         while True:
-            for value in checkpoint.registers.values():
-                value *= 1 + 1e-9
+            checkpoint.registers["count0"] *= 1 + 1e-9
             save(store, checkpoint)
 
     Store.save = saving

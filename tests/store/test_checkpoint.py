@@ -16,9 +16,10 @@ from pathlib import Path
 import psutil
 import pytest
 
-from bms.estimator.registers import OFFSET
+from bms.config.model_files import load_model
+from bms.estimator.engine import states
 from bms.hardware import NoAnswer
-from bms.pack import live_estimator
+from bms.pack import live_estimator, restoring
 from bms.store import disk, downtime
 from bms.store.checkpoint import Store
 from bms.store.downtime import Timestamp, seconds_between
@@ -61,7 +62,8 @@ def later(monkeypatch, seconds):
         now = downtime.timestamp_now()
         return now._replace(uptime_s=now.uptime_s + seconds, wall_s=now.wall_s + seconds)
 
-    monkeypatch.setattr(live_estimator, "timestamp_now", timestamp)
+    for module in (live_estimator, restoring):
+        monkeypatch.setattr(module, "timestamp_now", timestamp)
 
 
 async def test_everything_learned_is_restored_and_outranks_the_guess(tmp_path, stored):
@@ -85,7 +87,8 @@ async def test_time_without_a_sensor_after_a_restart_counts_as_time_away(tmp_pat
         await watch(pack, 5)
         later(monkeypatch, DAY_S)
         device.error, device.voltages = None, []
-        assert (await watch(pack, 10)).cells[0].soc_std > 5 * stored.cells[0].soc_std
+        # A gap is most likely a rest, so once it has ended only its rivals widen the state.
+        assert (await watch(pack, 10)).cells[0].soc_std > 2 * stored.cells[0].soc_std
 
 
 async def test_s2_a_stored_state_that_the_voltage_contradicts_gives_way(tmp_path, stored, caplog):
@@ -124,7 +127,8 @@ async def test_a_changed_model_keeps_only_the_soc_of_that_cell(tmp_path, stored,
 @pytest.mark.parametrize("keys", [{"current_offset_a": 0.01}, {"current_gain": 1.02}, {"current_sign": -1}])
 async def test_a_recalibrated_current_keeps_only_the_soc(tmp_path, stored, caplog, keys):
     with closing(Store(tmp_path / "state", "bench")) as store:
-        (checkpoint := store.load()).registers["state"][:, OFFSET] = 0.01
+        checkpoint = store.load()
+        checkpoint.registers["bank0"][:, 1 + states.OFFSET] = 0.01 / load_model(MODEL).capacity_ah
         store.save(checkpoint)
     assert (await session(tmp_path, silent())).current_offset_a == pytest.approx(0.01)
     for _ in range(2):  # the second start finds nothing changed
@@ -236,7 +240,7 @@ async def test_no_flipped_byte_gives_a_wrong_state(tmp_path, stored):
 
 async def test_a_later_versions_store_is_left_alone(tmp_path, stored):
     with closing(sqlite3.connect(tmp_path / "state/bench.sqlite3")) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 3")
     with pytest.raises(StoreRefused, match="later version"):
         await session(tmp_path, Device())
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from bms.estimator.estimate import PackEstimate
-from bms.estimator.tuning import POOR_MISFIT, TRUSTED_MISFIT
+from bms.estimator.estimate import GOOD_MISFIT, POOR_MISFIT, PackEstimate
 from bms.pack.alarms.rule import Verdict
 from bms.pack.alarms.snapshot import Snapshot
 
@@ -17,7 +16,7 @@ def model_misfit(pack: Snapshot) -> Verdict | None:
     misfit = np.where(pack.estimate.stale, np.nan, pack.estimate.cells.misfit)
     return Verdict(
         misfit > POOR_MISFIT,
-        misfit < TRUSTED_MISFIT,
+        misfit < GOOD_MISFIT,
         lambda: "the voltage does not follow the model; check the cell, its connections and the model",
         cells=len(misfit),
     )
