@@ -34,6 +34,7 @@ def estimate(
 
     from bms.cli.log_run import load_inputs, warn_and_report, write_results
     from bms.replay.filter_run import run_estimation
+    from bms.report.findings import finding_lines
 
     if initial_soc is None and initial_soc_std is not None:
         raise ConfigError(
@@ -53,4 +54,6 @@ def estimate(
     print(f"At the end: {soc}, {final.remaining_ah:.3g} Ah left.")
     if final.weakest_cell:
         print(f"Cell {final.weakest_cell} is the weakest, with {final.cells.capacity_ah.min():.3g} Ah.")
+    for line in finding_lines(track):
+        print(line)
     warn_and_report(track, log, report)

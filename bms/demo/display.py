@@ -116,3 +116,5 @@ def show_errors(console: Console, trace: Trace, state: PackState) -> None:
         f"Mean RMS error {rms.mean():.2f}; worst error {worst.max():.2f}, in cell {worst.argmax() + 1}."
     )
     console.out(f"The truth lay within two standard deviations {trace.coverage():.1%} of the time.")
+    for finding in state.findings:
+        console.out(f"Finding: {finding.message}")

@@ -27,14 +27,15 @@ class Summary(NamedTuple):
     name: str
     value: str
     device_class: str | None = None
+    attributes: str | None = None  # an expression too, for what is too long for a state
 
 
 def _flag(key: str, name: str, condition: str, device_class: str | None = "problem") -> Summary:
     return Summary("binary_sensor", key, name, f"'ON' if {condition} else 'OFF'", device_class)
 
 
-def _words(key: str, name: str, words: str) -> Summary:
-    return Summary("sensor", key, name, f"({words} | join(', '))[:255] or 'none'")
+def _words(key: str, name: str, words: str, between: str = ", ", attributes: str | None = None) -> Summary:
+    return Summary("sensor", key, name, f"({words} | join('{between}'))[:255] or 'none'", None, attributes)
 
 
 _WARMEST = "(value_json.temperatures | reject('none') | max | default(none))"
@@ -61,7 +62,7 @@ PACK_SENSORS = (
     Sensor("imbalance_ah", "Imbalance", "Ah", digits=2),
     Sensor("charge_limit_a", "Charge current limit", "A", "current"),
     Sensor("discharge_limit_a", "Discharge current limit", "A", "current"),
-    Sensor("health", "Health", "%"),
+    Sensor("health", "Health", "%", value="value_json.health if value_json.health_learned else none"),
     Sensor("weakest_cell", "Weakest cell", digits=0),
     Sensor("current_offset_a", "Current offset", "A", "current", 3, enabled=False),
 )
@@ -71,6 +72,7 @@ CELL_SENSORS = (
     Sensor("voltage", "voltage", "V", "voltage", 3, measured=True),
     Sensor("soc_std", "uncertainty", "%", enabled=False),
     Sensor("capacity_ah", "capacity", "Ah", digits=2, enabled=False),
+    Sensor("balance_ah", "balancing", "Ah", digits=2, enabled=False),
 )
 
 _SUMMARIES = (
@@ -82,4 +84,14 @@ BANK_SUMMARIES = (
     *_SUMMARIES,
     _words("missing", "Missing packs", "value_json.packs | selectattr('missing') | map(attribute='pack')"),
 )
-PACK_SUMMARIES = _SUMMARIES
+PACK_SUMMARIES = (
+    *_SUMMARIES,
+    _flag("failing_cell", "Failing cell", "value_json.findings"),
+    _words(
+        "findings",
+        "Findings",
+        "value_json.findings | map(attribute='message')",
+        between=" ",
+        attributes="{'findings': value_json.findings[:20]}",
+    ),
+)

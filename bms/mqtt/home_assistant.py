@@ -96,6 +96,9 @@ def discovery_message(
             add_sensor(sensor, key, name, f"{cell}.{sensor.key}", f"{cell}.stale")
     for each in BANK_SUMMARIES if is_bank else PACK_SUMMARIES:
         add(each.platform, each.key, each.name, each.value, device_class=each.device_class)
+        if each.attributes:
+            template = f"{{{{ {each.attributes} | tojson }}}}"
+            components[each.key] |= {"json_attributes_topic": state, "json_attributes_template": template}
     model = "bank" if is_bank else f"{pack.cells}-cell pack"
     device = {"identifiers": [f"bms_{pack.name}"], "name": pack.name, "model": model}
     origin = {"name": "multicell-bms", "sw_version": version("multicell-bms")}

@@ -61,6 +61,7 @@ class History:
         self._time_s = time_s
         self.stretch.add_state(state)
         self._batch.alarms += self._changes.alarms(time_s, state)
+        self._batch.findings += self._changes.findings(time_s, state)
 
     async def run(self, clock: Clock, interval_s: float) -> None:
         while True:

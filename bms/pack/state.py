@@ -11,6 +11,8 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
+from bms.estimator.estimate import Finding
+
 AlarmName = Literal[
     "cell_voltage_high",
     "cell_voltage_low",
@@ -25,6 +27,7 @@ AlarmName = Literal[
     "protection",
     "open_wire",
     "model_misfit",
+    "implausible",
     "overruns",
     "current_sign",
     "estimator_fault",
@@ -95,6 +98,8 @@ class CellState:
     capacity_std_ah: float | None = None
     resistance_ohm: float | None = None
     resistance_std_ohm: float | None = None
+    balance_ah: float | None = None
+    balance_std_ah: float | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -134,10 +139,12 @@ class PackState:
     no_discharge_reason: str | None = None
     health: float | None = None
     health_std: float | None = None
+    health_learned: bool = False
     weakest_cell: int | None = None
     current_offset_a: float | None = None
     current_offset_std_a: float | None = None
     alarms: list[Alarm]
+    findings: list[Finding] = field(default_factory=list)
     scheduler: SchedulerProgress
     cycler: CyclerProgress | None = None
     packs: list[Member] = field(default_factory=list)

@@ -6,12 +6,14 @@ from bms.arrays import Bools, Floats
 from bms.config.resolved import PackConfig
 from bms.estimator.estimate import PackEstimate
 from bms.hardware import Sample
-from bms.pack.advice import reasons_to_stop
+from bms.pack.advice import balancing_ah, reasons_to_stop
 from bms.pack.limits import PackLimits
 from bms.pack.readings import Readings
 from bms.pack.soc_trust import SocTrust
 from bms.pack.state import CellState, PackState, SchedulerProgress, utc_now
 from bms.pack.time_left import TimeLeft
+
+LEARNED_SHARE = 1.2  # of a model's `capacity_std`; the filter starts well above it
 
 
 def _shown(values: Floats, where: Bools, digits: int) -> list[float | None]:
@@ -24,7 +26,8 @@ def _shown(values: Floats, where: Bools, digits: int) -> list[float | None]:
 class StateBuilder:
     def __init__(self, pack: PackConfig, limits: PackLimits) -> None:
         self._pack, self._limits = pack, limits
-        self._rated_ah = np.array([model.capacity_ah for model in pack.models or ()])
+        self._models = pack.models or ()
+        self._rated_ah = np.array([model.capacity_ah for model in self._models])
         self._time_left = TimeLeft(pack.capacity_ah or 0.0)
         self.trust = SocTrust(pack.name, pack.options.full_charge_std)
 
@@ -52,6 +55,8 @@ class StateBuilder:
                 _shown(cells.capacity_std_ah, known, 4),
                 _shown(cells.resistance_ohm, known, 7),
                 _shown(cells.resistance_std_ohm, known, 7),
+                _shown(balancing_ah(cells), known, 4),
+                _shown(cells.balance_std_ah, known, 4),
             ]
         current = readings.current
         state = PackState(
@@ -65,6 +70,7 @@ class StateBuilder:
             current_age_s=None if current is None else round(readings.current_age_s, 2),
             temperatures=_shown(readings.temperatures, readings.temperatures_fresh, 2),
             alarms=[],
+            findings=list(estimate.findings) if estimate else [],
             scheduler=progress,
             cells=list(map(CellState, range(1, len(stale) + 1), stale.tolist(), *columns)),
         )
@@ -101,6 +107,7 @@ class StateBuilder:
         state.health_std = round(
             float(100 * estimate.cells.capacity_std_ah[worst] / self._rated_ah[worst]), 1
         )
+        state.health_learned = state.health_std <= 100 * LEARNED_SHARE * self._models[worst].capacity_std
         self._time_left.fill(state)
 
 

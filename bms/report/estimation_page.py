@@ -4,6 +4,7 @@ import numpy as np
 
 from bms.replay.filter_run import Estimation
 from bms.report.charts import BLACK, BLUE, GREY, RED, TimeChart, by_cell, describe, legend_above, short_name
+from bms.report.findings import finding_lines
 from bms.report.page import Page
 from bms.report.tiles import cell_tiles, reach
 
@@ -24,7 +25,7 @@ def estimation_page(result: Estimation) -> Page:
     if log.cells > 1:
         facts["Weakest cell"] = str(final.weakest_cell or "none stands out")
     page.facts(facts)
-    page.callouts(result.warnings)
+    page.callouts([*result.warnings, *finding_lines(result)])
     names = list(dict.fromkeys(model.name for model in result.models))
     guess = "none" if result.initial_soc is None else f"{100 * result.initial_soc:g} %"
     model = names[0] if len(names) == 1 else "one for each cell"

@@ -23,7 +23,8 @@ DIALLING_AT_ONCE = 2  # each takes one of the few threads that drivers need too
 
 def _news(state: PackState) -> object:
     """What is published as soon as it changes."""
-    return state.alarms, state.online, state.no_charge_reason, state.no_discharge_reason
+    advice = state.no_charge_reason, state.no_discharge_reason, state.full_charge_needed
+    return state.alarms, state.online, advice, [(each.kind, each.cell) for each in state.findings]
 
 
 class Service:

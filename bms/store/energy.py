@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field, ValidationError
 
+from bms.files.text import marked_encoding
 from bms.store.faults import StoreDamaged, check_format, explained
 from bms.store.locked_file import LockedFile
 
@@ -39,6 +40,7 @@ class EnergyFile:
                 return None
             with self.path.open("rb") as file:
                 data = file.read(MAX_BYTES)
+        data = data.decode(marked_encoding(data) or "utf-8", "replace").encode()  # it may have been edited
         try:
             check_format(self.path, _Versioned.model_validate_json(data).version, FORMAT)
             return Totals.model_validate_json(data)

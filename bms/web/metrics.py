@@ -46,7 +46,7 @@ CELL_GAUGES = (
     Gauge("stale", "stale", "1 while the cell lacks fresh readings", estimated=False),
 )
 
-# Label values are pack names, alarm names and numbers, none of which can hold a character to escape.
+# Label values are pack names, fixed words and numbers, none of which can hold a character to escape.
 Samples = Iterable[tuple[PackView, str, float | None]]
 
 
@@ -67,6 +67,12 @@ def exposition(packs: Sequence[PackView]) -> Iterator[str]:
         for name in get_args(AlarmName)
     )
     yield _family("alarm", "1 while raised", alarms)
+    findings = (
+        (pack, f',cell="{each.cell}",kind="{each.kind}"', 1)
+        for pack, state in running
+        for each in state.findings
+    )
+    yield _family("finding", "1 while it stands", findings)
     temperatures = (
         (pack, f',sensor="{number}"', degrees)
         for pack, state in running

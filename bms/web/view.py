@@ -93,6 +93,7 @@ class PackView:
                 "status": each.status,
                 "soc": each.state.soc,
                 "alarms": len(each.state.alarms),
+                "findings": len(each.state.findings),
             }
             for each in packs
         ]

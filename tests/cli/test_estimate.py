@@ -2,6 +2,7 @@
 
 import gzip
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from bms.logs.writer import write_log
 from tests.cli.commands import columns
 from tests.plant_logs import DRIVE_ROWS, MODEL, drive
+from tests.weak_pack import cycles
 
 ESTIMATE = f"estimate --model {MODEL}"
 
@@ -29,6 +31,15 @@ def test_each_row_and_cell_gets_a_soc_and_a_std(commands):
             in Path("out.html").read_text()
         )
     assert f"Wrote {DRIVE_ROWS} rows to out.csv" in done.out
+
+
+def test_a_finding_is_printed_and_in_the_report(commands):
+    log, weak = cycles()
+    write_log(log, "weak.csv")
+    done = commands.works(f"{ESTIMATE} weak.csv --output out.csv --report out.html")
+    (line,) = [line for line in done.out.splitlines() if line.startswith("Found")]
+    assert f"hours into the log: cell {weak} holds" in line
+    assert escape(line) in Path("out.html").read_text(encoding="utf-8")
 
 
 def test_a_percentage_is_the_same_as_a_fraction_and_a_guess_is_optional(commands):

@@ -78,6 +78,9 @@ def test_a_subscriber_gets_18_cells_and_none_is_ever_10_points_off(bms, tmp_path
     assert max(worst, reported) < 10
     assert float(run.topics["bms/demo/soc"][-1]) == pytest.approx(true_soc(times)[-1].min(), abs=5)
     assert states[-1]["weakest_cell"] == Plant(CELLS).weak_cell
+    found = {(each["kind"], each["cell"]) for state in states for each in state["findings"]}
+    assert found == {("low_capacity", Plant(CELLS).weak_cell)}
+    assert f"Finding: cell {Plant(CELLS).weak_cell} holds" in printed
 
 
 def test_a_terminal_shows_a_live_table_through_the_embedded_broker_and_ctrl_c_ends_it(tmp_path):

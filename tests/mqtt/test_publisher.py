@@ -82,7 +82,7 @@ async def test_m1_when_the_board_goes_the_data_is_stale_and_entities_unavailable
             await until(lambda: not seen.states("bench")[-1]["online"])
             assert seen.payloads(STATUS)[-1] == "offline"
             shown = {key: value for key, value in entities(seen).items() if value}
-            assert shown.keys() == {"problem", "alarms", "full_charge_needed"}
+            assert shown.keys() == {"problem", "alarms", "full_charge_needed", "failing_cell", "findings"}
             assert shown["problem"] == "ON" and "stale_data" in shown["alarms"]
             since = len(seen.messages)
             await until(lambda: len(seen.messages) > since + 3)
@@ -129,7 +129,7 @@ async def test_a_removed_cell_is_dropped_before_the_first_state(tmp_path, broker
             await until(lambda: seen.payloads(STATE))
     first = next(each for each in seen.messages if not each.retained)
     dropped = {key for key, each in json.loads(first.payload)["components"].items() if len(each) == 1}
-    assert dropped == {f"cell_5_{key}" for key in ("soc", "voltage", "soc_std", "capacity_ah")}
+    assert dropped == {f"cell_5_{key}" for key in ("soc", "voltage", "soc_std", "capacity_ah", "balance_ah")}
     assert dropped.isdisjoint(announced(first.payload.encode()))
 
 

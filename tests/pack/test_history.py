@@ -35,15 +35,15 @@ def exported(tmp_path, capsys):
 
 
 async def test_the_pack_its_cells_and_its_alarms_are_exported(tmp_path, exported, bms):
-    device = Device([3.45, 3.45, 3.0, 3.45], -0.01)
-    async with running(tmp_path, device) as pack:
+    device = Device([3.8, 3.8, 3.7, 3.8], -0.01)
+    async with running(tmp_path, device, model="panasonic-18650pf", stale_after_s=20) as pack:
         await watch(pack, 310, every_s=10)
         assert len(exported()) >= 4  # while it runs
-        device.current = -30.0
+        device.current = -0.5
         await pack.clock.sleep(1.5)  # a pulse between two states
         device.current = -0.01
         state = await watch(pack, 20, every_s=10)
-        device.error = HardwareError("unplugged")
+        device.error = HardwareError("/dev/\udcff: unplugged")
         await watch(pack, 200, every_s=10)
     points = exported()
     live = [row for row in points if row["soc"]]
@@ -51,11 +51,11 @@ async def test_the_pack_its_cells_and_its_alarms_are_exported(tmp_path, exported
     assert (
         float(live[-1]["soc"]) == pytest.approx(state.soc / 100, abs=0.05) and float(live[-1]["soc_std"]) > 0
     )
-    assert min(float(row["current_min"]) for row in live) == -30
-    assert (live[0]["volts_min"], live[0]["volts_max"]) == ("3", "3.45")
+    assert min(float(row["current_min"]) for row in live) == -0.5
+    assert (live[0]["volts_min"], live[0]["volts_max"]) == ("3.7", "3.8")
     assert points[-1]["soc"] == points[-1]["current"] == points[-1]["volts_min"] == ""
     cells = exported("cells")[-4:]
-    assert [float(row["soc_distance"]) < -0.5 for row in cells] == [False, False, True, False]
+    assert [float(row["soc_distance"]) < -0.03 for row in cells] == [False, False, True, False]
     assert float(cells[0]["capacity_ah"]) == pytest.approx(state.cells[0].capacity_ah, rel=0.02)
     assert ("stale_data", "raised", "cells 1-4") in [
         (e["name"], e["change"], e["cells"]) for e in exported("events")

@@ -1,16 +1,21 @@
 """The history keeps years in a bounded file, and thinning loses no charge and no extreme."""
 
+import contextlib
 import math
+import random
 
 import numpy as np
 import pytest
 
+from bms.errors import BmsError
 from bms.store import history
 from bms.store.history import DAY_S, TIERS, HistoryFile
+from bms.store.history_csv import TABLES
 from bms.store.history_reading import cell_days, read_cells, read_events, read_points
 from bms.store.history_rows import CellDay, Event, Point
 
 START_S = 1_800_000_000
+FLIPS = 100
 
 
 def point(time_s, seconds=60, amperes=1.0):
@@ -65,6 +70,27 @@ def test_a_large_packs_days_are_thinned_to_the_bound_and_still_span_the_years(tm
     days = [read_cells(file, day).figures[0, 0] for day in cell_days(file)]
     assert file.path.stat().st_size < 1.25 * history.MAX_CELL_BYTES
     assert days[0] == 0 and days[-14:] == list(range(716, 730)) and np.diff(days).max() < 60
+
+
+def test_a_flipped_byte_is_at_worst_an_error_that_names_the_file(tmp_path):
+    file, rng, refused = HistoryFile(tmp_path, "bench"), random.Random(0), 0
+    rows = (
+        [point(START_S + 60.0 * minute) for minute in range(30)],
+        [CellDay(START_S + day * DAY_S, np.ones((5, 4))) for day in range(3)],
+        [Event(START_S, "alarm", "low_soc", "raised", "", "below 10 %")],
+    )
+    file.add(*rows)
+    whole = file.path.read_bytes()
+    for place in rng.sample([place for place, byte in enumerate(whole) if byte], FLIPS):
+        file.path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x5A]) + whole[place + 1 :])
+        try:
+            for table in TABLES.values():
+                list(table(file))
+        except BmsError as error:
+            refused += file.path.name in str(error)
+        with contextlib.suppress(BmsError):
+            file.add(*rows)
+    assert refused > FLIPS / 10
 
 
 def test_a_restless_alarm_pushes_out_no_finding_and_a_finding_is_kept_once(tmp_path):

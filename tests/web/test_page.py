@@ -9,6 +9,7 @@ import pytest
 import pytest_asyncio
 from playwright.async_api import expect
 
+from bms.estimator.estimate import Finding
 from bms.hardware import HardwareError
 from bms.pack.state import CyclerProgress
 from bms.store.history import DAY_S, HistoryFile
@@ -137,6 +138,24 @@ async def test_the_stored_past_and_a_cell_that_drifts_away(page, tmp_path):
         await expect(page.locator("#events")).to_contain_text(f"Board protection {MARKUP}")
         await page.get_by_role("button", name="Week").click()
         await expect(page.locator("#events")).to_be_hidden()
+
+
+async def test_findings_and_the_advice_on_balancing(page, tmp_path):
+    def fail(state):
+        state.findings = [Finding("self_discharge", 2, 1_800_000_000.0, f"cell 2 loses {MARKUP}")]
+        state.cells[1].balance_ah, state.cells[1].balance_std_ah = 0.4, 0.05
+
+    async with serving(tmp_path) as service:
+        service.packs["bench"].on_state.append(fail)
+        await page.goto(service.page_url)
+        await expect(page.locator("#status")).to_have_text("Live · 1 finding")
+        await expect(page.locator("#alarms")).to_contain_text(
+            f"Self-discharge Cell 2 loses {MARKUP} Found on"
+        )
+        await expect(page.locator(".cell.weakest .number")).to_have_text("2")
+        await expect(page.locator("#balancing")).to_have_text(
+            "To balance at the top: cell 2, 0.400 ± 0.100 Ah in"
+        )
 
 
 async def test_a_bank_with_a_missing_pack(page, tmp_path):

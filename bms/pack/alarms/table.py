@@ -6,6 +6,7 @@ since each pack has a table of its own.
 
 from bms.config.resolved import PackConfig
 from bms.pack.alarms import estimate_rules, limit_rules, sensor_rules
+from bms.pack.alarms.implausible import Implausible
 from bms.pack.alarms.overruns import Overruns
 from bms.pack.alarms.polarity import Polarity
 from bms.pack.alarms.rule import Debounced, Immediate, Rule
@@ -36,6 +37,7 @@ def alarm_table(config: PackConfig, stale_after_s: float) -> list[Rule]:
         Debounced("temperature_low", limit_rules.temperature_low),
         Debounced("charging_below_freezing", limit_rules.charging_below_freezing),
         Debounced("model_misfit", estimate_rules.model_misfit, delay_s=MISFIT_DELAY_S),
+        Immediate("implausible", Implausible().message),
         Debounced("low_soc", estimate_rules.low_soc),
         Debounced("imbalance", estimate_rules.imbalance),
         Debounced("overruns", Overruns().judge, delay_s=OVERRUNS_DELAY_S),

@@ -1,16 +1,19 @@
 // Every cell as a bar, in as many rows as the screen needs, and as a table.
 
 import { byId, choices, list, make, setBar, write } from "./dom.js";
-import { SIGMAS, doubted, duration, extremes, joined, number, range, sentence } from "./words.js";
+import { SIGMAS, UNKNOWN, doubted, duration, extremes, joined, number, range, sentence } from "./words.js";
 
 const LABELLED_PX = 34; // the narrowest bar, with its gap, that has room for a number
 const NARROWEST_PX = 11;
 const MAX_LABELLED_ROWS = 2;
 const COLUMNS_STEP = 10; // dense rows start at round numbers
+const MAX_BALANCED_NAMED = 6;
 const ANY_CELL_V = [2, 4.5]; // the scale where a pack has no limits
 
 const capacityDigits = (ah) => (ah >= 100 ? 0 : ah >= 10 ? 1 : ah >= 1 ? 2 : 3);
 const milli = (value) => value && 1000 * value;
+const balancing = ({ balance_ah: ah, balance_std_ah: std, capacity_ah: capacity }) =>
+  ah ? `${doubted(Math.abs(ah), std, capacityDigits(capacity) + 1, "Ah")} ${ah > 0 ? "in" : "out"}` : UNKNOWN;
 const MEASURES = [
   {
     name: "Charge", field: "soc", std: "soc_std", unit: "%", digits: (_, roomy) => (roomy ? 1 : 0),
@@ -30,6 +33,7 @@ const FACTS = [
   ["Charge", (cell) => doubted(cell.soc, cell.soc_std, 1, "%")],
   ["Capacity", (cell) => doubted(cell.capacity_ah, cell.capacity_std_ah, capacityDigits(cell.capacity_ah), "Ah")],
   ["Resistance", (cell) => doubted(milli(cell.resistance_ohm), milli(cell.resistance_std_ohm), 2, "mΩ")],
+  ["Balancing", balancing],
 ];
 
 const grid = byId("cells");
@@ -61,7 +65,8 @@ function blankCell() {
 }
 
 function showBars(measure) {
-  const { cells, alarms, weakest_cell: weakest } = view.state;
+  const { cells, alarms, findings, weakest_cell: weakest } = view.state;
+  const suspect = new Set([weakest, ...findings.map(({ cell }) => cell)]);
   const roomy = layOut(cells.length);
   const [least, most] = measure.scale(view);
   const alarmed = new Set(alarms.filter((alarm) => alarm.name !== "stale_data").flatMap((alarm) => alarm.cells));
@@ -70,7 +75,7 @@ function showBars(measure) {
     const value = cell[measure.field];
     const doubt = (SIGMAS * (cell[measure.std] ?? 0)) / (most - least);
     setBar(bar, value === null ? null : (value - least) / (most - least), doubt);
-    const marks = { stale: cell.stale, weakest: cell.cell === weakest, alarmed: alarmed.has(cell.cell) };
+    const marks = { stale: cell.stale, weakest: suspect.has(cell.cell), alarmed: alarmed.has(cell.cell) };
     for (const [mark, on] of Object.entries(marks)) bar.classList.toggle(mark, on);
     bar.classList.toggle("chosen", index === chosen);
     const reading = number(value, measure.digits(value, roomy), roomy ? measure.unit : "");
@@ -84,6 +89,14 @@ function showBars(measure) {
     low !== high && joined(end("Lowest", low), end("highest", high)),
     measure.std ? "whiskers span the uncertainty" : `bars span ${range(least, most, 2, "V")}`,
   )));
+}
+
+function showBalancing() {
+  const apart = view.state.cells.filter((cell) => cell.balance_ah && !cell.stale);
+  apart.sort((a, b) => Math.abs(b.balance_ah) - Math.abs(a.balance_ah));
+  const named = apart.slice(0, MAX_BALANCED_NAMED).map((cell) => `cell\u00a0${cell.cell}, ${balancing(cell)}`);
+  const more = apart.length > named.length && `${apart.length - named.length} more in the table`;
+  write(byId("balancing"), named.length ? `To balance at the top: ${joined(...named, more)}` : "");
 }
 
 function showFacts(facts) {
@@ -114,6 +127,7 @@ export function showCells(next = view) {
     showCells();
   });
   showBars(measure);
+  showBalancing();
   showFacts(modelled ? FACTS : FACTS.slice(0, 1));
 }
 

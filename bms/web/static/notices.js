@@ -1,13 +1,15 @@
-// What must be seen before any number: whether the page is live, the other packs, alarms and a cycler run.
+// What must be seen before any number: whether the page is live, the other packs, alarms, findings and a cycler run.
 
 import { byId, list, make, write } from "./dom.js";
+import { DAY, dated } from "./timeline.js";
 import { UNKNOWN, amount, count, duration, joined, number, sentence } from "./words.js";
 
 const MAX_CELLS_NAMED = 8;
+const MAX_FINDINGS_SHOWN = 6;
 // These can wait for the user's attention. Any other alarm is shown as a danger.
 const ADVICE = [
   "imbalance", "stale_data", "model_misfit", "overruns", "store_damaged", "checkpoint", "recording", "history",
-  "pack_missing", "soc_step",
+  "pack_missing", "soc_step", "implausible",
 ];
 const ALARM_TITLES = {
   charge_current: "Charge current too high",
@@ -19,6 +21,8 @@ const ALARM_TITLES = {
   checkpoint: "Not saving state",
   recording: "Not recording",
   history: "Not keeping history",
+  implausible: "Check the set-up",
+  self_discharge: "Self-discharge",
   soc_step: "Step in charge",
 };
 const STATUSES = {
@@ -45,13 +49,14 @@ function explain(view, status, silence) {
 }
 
 // A live pack's news in a few words and a tone.
-function verdict({ alarms, cells, packs, cycler }) {
+function verdict({ alarms, findings, cells, packs, cycler }) {
   if (cycler && !RUN_TONES[cycler.status]) return [cycler.status, "bad"];
   const stale = cells.filter((cell) => cell.stale).length;
   if (alarms.some((alarm) => !ADVICE.includes(alarm.name))) return [count(alarms.length, "alarm"), "bad"];
   const missing = packs.filter((pack) => pack.missing).length;
   if (missing) return [`${count(missing, "pack")} missing`, "warn"];
   if (stale) return [`${count(stale, "cell")} stale`, "warn"];
+  if (findings.length) return [count(findings.length, "finding"), "warn"];
   return alarms.length ? [count(alarms.length, "alarm"), "warn"] : ["no alarms", "good"];
 }
 
@@ -83,9 +88,10 @@ export function showPacks({ packs, state }, lost) {
     const charge = live && pack.soc !== null ? number(pack.soc, 0, "%") : label;
     link.setAttribute("href", `#${pack.name}`);
     link.setAttribute("aria-current", pack.name === state.pack);
-    link.dataset.tone = lost ? "" : live && pack.alarms ? "bad" : tone;
+    link.dataset.tone = lost ? "" : live && pack.alarms ? "bad" : live && pack.findings ? "warn" : tone;
     write(link.firstChild, pack.name);
-    write(link.lastChild, lost ? UNKNOWN : joined(charge, pack.alarms && count(pack.alarms, "alarm")));
+    const news = [pack.alarms && count(pack.alarms, "alarm"), pack.findings && count(pack.findings, "finding")];
+    write(link.lastChild, lost ? UNKNOWN : joined(charge, ...news));
   });
 }
 
@@ -101,6 +107,11 @@ export function showAlarms({ state, status, broker_connected: connected }) {
     text: cells.length ? `${nameCells(cells)}: ${message}` : sentence(message),
     tone: ADVICE.includes(name) ? "warn" : "bad",
   }));
+  for (const { kind, message, time_s: since } of state.findings.slice(0, MAX_FINDINGS_SHOWN)) {
+    notices.push({ title: titleOf(kind), text: `${sentence(message)} Found on ${dated(since, DAY)}.`, tone: "warn" });
+  }
+  const more = state.findings.slice(MAX_FINDINGS_SHOWN).map(({ cell }) => cell);
+  if (more.length) notices.push({ title: "More findings", text: nameCells([...new Set(more)]), tone: "warn" });
   if (!connected && (status === "live" || status === "stale")) {
     notices.push({ title: "No MQTT broker", text: "Nothing is being published. The log says why.", tone: "warn" });
   }

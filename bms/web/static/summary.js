@@ -3,7 +3,6 @@
 import { byId, list, make, setBar, write } from "./dom.js";
 import { SIGMAS, UNKNOWN, amount, count, doubted, duration, joined, number, range, sentence } from "./words.js";
 
-const LEARNED_STD = 4; // of the health; it starts at 5 or more
 const IDLE_A = 0.05; // more than a usual sensor's offset
 const IDLE_C = 0.005; // the same in capacities an hour, as the service has it
 const HOUR_S = 3600;
@@ -71,9 +70,9 @@ function remaining({ remaining_wh: energy, remaining_ah: charge, usable_ah: usab
   return ["Remaining", amount(energy, "Wh"), charge === null ? "" : `${amount(charge, "Ah")} of ${amount(usable, "Ah")}`];
 }
 
-function health({ health: percent, health_std: std }) {
+function health({ health: percent, health_std: std, health_learned: learned }) {
   if (percent === null) return ["Health", UNKNOWN, ""];
-  if (std > LEARNED_STD) return ["Health", UNKNOWN, "Not learned yet"];
+  if (!learned) return ["Health", UNKNOWN, "Not learned yet"];
   return ["Health", doubted(percent, std, 0, "%"), "Of the rated capacity"];
 }
 
