@@ -20,6 +20,8 @@ DIRECTIVES = {
     "initializedcheck": False,
     "cdivision": True,
     "cpow": True,
+    "auto_pickle": False,
+    "binding": False,
 }
 FLAGS = ["-O2", "-g0", "-ftree-vectorize", "-fno-math-errno"]
 JOBS = min(os.cpu_count() or 1, 2)  # a Pi has little memory

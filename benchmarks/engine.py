@@ -1,80 +1,76 @@
-"""Cell updates a second, converged, against one filterpy EKF a cell on the same model."""
+"""Cell updates a second in `estimate_soc`, against the same filters on filterpy: python -m benchmarks.engine
+
+The log is a month of a simulated home pack from the reference data, or else our own.
+"""
 
 import time
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 
-from bms.config.model_files import load_model
-from bms.estimator.scheduler import Scheduler
-from bms.logs.log import Log
-from bms.replay.track import estimate
-from bms.us06 import us06_current
-from drivers.simulated.plant import Plant
-from tests.estimator.reference import CellFilter
+import bms
+from drivers.simulated.electrodes import equilibrium_voltage
+from tests.estimator import homes
+from tests.estimator.reference import PackFilter
 
-MODEL = load_model("a123-ahr32113")
-SOC, SOC_STD = 0.8, 0.02
+REFERENCE_LOG = Path("../shared/data/field/home-summer.csv.gz")
+RATED_AH = 280
+MODEL = bms.load_model("generic-lfp", capacity_ah=RATED_AH)
 ROUNDS = 5
-PEER_CELLS = 18  # its cost for a cell does not depend on how many there are
+PEER_ROWS = 1500  # its cost for a row does not depend on how many there are
 
 
-def drive(cells, rows):
-    """US06 forwards and backwards, so that any length stays in range."""
-    plant, cycle = Plant(cells=cells, soc=SOC), us06_current()
-    current = np.resize(np.concatenate([cycle, -cycle / 2, -cycle / 2]), rows)
-    voltages = np.empty((rows, cells))
-    for row, amperes in enumerate(current):
-        plant.step(amperes, 1.0)
-        voltages[row] = plant.measured_voltages()
-    return Log(np.arange(rows, dtype=float), current, voltages)
+def month():
+    if REFERENCE_LOG.exists():
+        table = np.loadtxt(REFERENCE_LOG, delimiter=",", skiprows=1)
+        return table[:, 0], table[:, 1], table[:, 2:-1], table[:, -1]
+    home = homes.simulate(0, equilibrium_voltage(homes.SOC), np.full(len(homes.SOC), 0.015), "summer", 16)
+    return home.time_s, RATED_AH * home.current_c, home.voltages, home.temperature_c
 
 
 def ours(log):
-    """CPU seconds a cell update, with the scheduler's own work."""
-    scheduler = Scheduler([MODEL] * log.cells, None, SOC, SOC_STD)
-    rows = list(zip(log.time_s.tolist(), log.voltages, log.current_a.tolist(), strict=True))
+    """CPU seconds a cell update, with the bank, the findings and the results."""
     start = time.process_time()
-    for now, voltages, current in rows:
-        scheduler.record(now, voltages, current)
-        scheduler.serve(now)
-    spent = time.process_time() - start
-    assert not scheduler.store.banked.any()
-    return spent / log.voltages.size
+    bms.estimate_soc(log, MODEL)
+    return (time.process_time() - start) / log.voltages.size
 
 
 def peer(log):
-    filters = [CellFilter(MODEL, SOC, SOC_STD, 0.0) for _ in range(PEER_CELLS)]
-    rows = list(zip(log.voltages[:, :PEER_CELLS].tolist(), log.current_a.tolist(), strict=True))
+    """The same, converged and at one temperature, with none of those."""
+    pack = PackFilter(MODEL, log.cells, 0.6, 0.03, table=1)
+    rows = zip(np.diff(log.time_s).tolist(), log.current_a[1:].tolist(), log.voltages[1:].tolist(), strict=True)
+    rows = list(rows)[:PEER_ROWS]
     start = time.process_time()
-    for voltages, current in rows:
-        for cell, voltage in zip(filters, voltages, strict=True):
-            cell.step(1.0, current, voltage)
-    return (time.process_time() - start) / len(rows) / PEER_CELLS
+    for row in rows:
+        pack.step(*row)
+    return (time.process_time() - start) / len(rows) / log.cells
 
 
-def replay_cost(log):
-    """CPU seconds and peak bytes of `bms estimate`'s work."""
-    start = time.process_time()
-    estimate(log, MODEL, SOC, SOC_STD)
-    spent = time.process_time() - start
+def cost(log):
+    """CPU seconds and peak bytes."""
+    spent = min(ours(log) for _ in range(ROUNDS)) * log.voltages.size
     tracemalloc.start()
-    estimate(log, MODEL, SOC, SOC_STD)
+    bms.estimate_soc(log, MODEL)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return np.array([spent, peak])
 
 
 def main():
-    for cells in (18, 400):
-        log = drive(cells, 300)
+    time_s, current_a, voltages, temperature_c = month()
+    for cells in (1, 16):
+        log = bms.make_log(time_s, current_a, voltages[:, :cells], temperature_c)
         us, them = np.min([(ours(log), peer(log)) for _ in range(ROUNDS)], axis=0)
-        rates = f"{1 / us:,.0f} against {1 / them:,.0f} updates/s"
-        print(f"engine, {cells} cells a slot: {them / us:.1f} x filterpy, {rates}")
-    small = replay_cost(drive(100, 2000))
-    for name, log in (("cells", drive(1000, 2000)), ("rows", drive(100, 20_000))):
-        seconds, memory = replay_cost(log) / small
-        print(f"estimate, ten times the {name}: {seconds:.1f} x the time, {memory:.1f} x the memory")
+        print(f"{cells} cells: {them / us:.0f} x filterpy, {1 / us:,.0f} against {1 / them:,.0f} updates/s")
+
+    def part(rows, copies):
+        return bms.make_log(time_s[:rows], current_a[:rows], np.tile(voltages[:rows], copies))
+
+    small = cost(part(2000, 6))
+    for name, log in (("cells", part(2000, 60)), ("rows", part(20_000, 6))):
+        seconds, memory = cost(log) / small
+        print(f"ten times the {name}: {seconds:.1f} x the time, {memory:.1f} x the memory")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,9 @@ cdef class Differences:
     cdef void refer(self, double voltage, double scatter) noexcept
     cpdef void predict(self, Cell cell) noexcept
     cdef void correct(self, Cell cell) noexcept
+    @cython.locals(level=bint)
     cdef void _place(self, Cell cell) noexcept
+    @cython.locals(lasting=double)
     cdef double _expect(self, Cell cell) noexcept
     cdef void _reopen(self, Cell cell) noexcept
     cdef void _constrain(self, Gaussian f) noexcept

@@ -25,6 +25,7 @@ cdef class Ekf:
     cdef void predict(self, Gaussian f, Moment then, Moment now) noexcept
     cdef double place(self, Gaussian f, double depth) noexcept
     cdef double load(self, Moment moment) noexcept
+    @cython.locals(polarisation=double, shift=double)
     cdef void expect(self, Gaussian f) noexcept
     cdef double correct(self, Gaussian f, double voltage, double worth) noexcept
     cdef void constrain(self, Gaussian f) noexcept
