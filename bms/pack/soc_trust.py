@@ -20,7 +20,8 @@ class SocTrust:
         self._charge_needed = False
 
     def judge(self, state: PackState) -> None:
-        if (std := state.soc_std) is not None:
+        """A stop or a gap widens the std only until the voltage is heard again, so no verdict rests on it."""
+        if (std := state.soc_std) is not None and not state.stale:
             self.anchored = std <= (LOST_STD if self.anchored else ANCHORED_STD)
             needed = std > self._bound * (CLEAR_SHARE if self._charge_needed else 1)
             if needed and not self._charge_needed:

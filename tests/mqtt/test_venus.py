@@ -8,6 +8,7 @@ import pytest
 from bms.mqtt.topics import pack_messages
 from bms.pack.soc_trust import SocTrust
 from tests.pack.bench import Device, make_config, pack_table, running_pack, watch
+from tests.store.test_checkpoint import DAY_S, later
 
 KNOWN = {"initial_soc": 0.5, "initial_soc_std": 0.01}
 
@@ -54,8 +55,9 @@ async def test_a_guess_on_the_plateau_is_not_sent_even_after_a_restart_and_a_ful
 async def test_a_soc_that_has_drifted_since_it_was_anchored_is_still_sent_after_a_restart(
     tmp_path, monkeypatch
 ):
-    config = make_config(tmp_path, pack_table(Device(), **KNOWN))
-    for _ in range(2):
+    for away_s, amperes in ((0, 0.0), (0, -1.0), (DAY_S, 0.0)):  # a stop under load leaves the most doubt
+        config = make_config(tmp_path, pack_table(Device(current=amperes), **KNOWN))
+        later(monkeypatch, away_s)
         async with running_pack(config, persist=True) as pack:
             assert sent(await watch(pack, 5))
         monkeypatch.setattr("bms.pack.soc_trust.ANCHORED_STD", 0.0)  # as if its std had grown

@@ -80,3 +80,10 @@ async def test_a_stop_is_published_at_once_however_long_the_interval(tmp_path, m
             await until(lambda: seen.states("bench"))
             device.temperatures = [-8]  # which at rest is no alarm
             await until(lambda: seen.states("bench")[-1]["no_charge_reason"])
+
+
+async def test_a_new_lfp_pack_at_rest_may_take_the_full_charge_that_it_asks_for(tmp_path):
+    table = pack_table(Device([3.33] * 4), model="generic-lfp", capacity_ah=100)
+    async with running_pack(make_config(tmp_path, table)) as pack:
+        state = await watch(pack, 5)
+    assert state.full_charge_needed and state.charge_limit_a > 20 and not state.no_charge_reason

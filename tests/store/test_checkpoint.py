@@ -91,6 +91,13 @@ async def test_time_without_a_sensor_after_a_restart_counts_as_time_away(tmp_pat
         assert (await watch(pack, 10)).cells[0].soc_std > 2 * stored.cells[0].soc_std
 
 
+async def test_a_day_switched_off_asks_for_no_full_charge(tmp_path, stored, monkeypatch, caplog):
+    caplog.set_level(logging.INFO)
+    later(monkeypatch, DAY_S)
+    state = await session(tmp_path, {"driver": "simulated", "duty": "rest", "soc": stored.soc / 100})
+    assert state.soc_std < 5 and not state.full_charge_needed and "full charge" not in caplog.text
+
+
 async def test_s2_a_stored_state_that_the_voltage_contradicts_gives_way(tmp_path, stored, caplog):
     state = await session(tmp_path, {"driver": "simulated", "duty": "rest", "soc": 0.03}, 600)
     assert abs(state.soc - 3) < 3
