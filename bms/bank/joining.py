@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from statistics import median
 
+from bms.pack.cell_names import name_cells
 from bms.pack.state import Alarm, AlarmName, Member, PackState, SchedulerProgress, utc_now
 
 
@@ -69,9 +70,17 @@ def _member(pack: PackState) -> Member:
 
 def _alarms(packs: Sequence[PackState]) -> list[Alarm]:
     """Whoever watches only the bank must still learn of its packs' alarms."""
-    where: dict[AlarmName, list[str]] = {}
+    where: dict[AlarmName, dict[str, Alarm]] = {}
     for pack in packs:
         for alarm in pack.alarms:
             if alarm.name != "stale_data" or not is_missing(pack):  # `pack_missing` says that
-                where.setdefault(alarm.name, []).append(pack.pack)
-    return [Alarm(name, f"in {', '.join(names)}") for name, names in where.items()]
+                where.setdefault(alarm.name, {})[pack.pack] = alarm
+    return [Alarm(name, _repeated(by_pack)) for name, by_pack in where.items()]
+
+
+def _repeated(by_pack: dict[str, Alarm]) -> str:
+    """Only the first pack is quoted, so that a large bank's message stays short."""
+    first, *others = by_pack
+    alarm = by_pack[first]
+    place = f"{first}, {name_cells(alarm.cells)}" if alarm.cells else first
+    return f"in {place}: {alarm.message}" + (f" (also in {', '.join(others)})" if others else "")

@@ -100,14 +100,17 @@ async def test_what_a_subscriber_sees_as_packs_leave_and_return(tmp_path):
             assert {message.topic.split("/")[-1] for message in seen.messages[since:]} == {"state"}
 
             small.error = large.error = None
-            small.temperatures = [90.0]
             assert (await after(20))["missing"] == "none"
             assert "pack_missing" not in alarms(states[-1])
-            assert (states[-1].alarms[-1].name, states[-1].alarms[-1].message) == (
-                "temperature_high",
-                "in small",
-            )
     assert not seen.payloads("bms/small/venus")
+
+
+async def test_it_repeats_its_packs_alarms_with_the_sensor_or_the_cell(tmp_path):
+    small, large = Device([3.33] * 4, 0.0, [20.0, 90.0]), Device([3.28, 3.28, 3.95, 3.28], 0.0, [80.0])
+    async with house(tmp_path, small, large) as (_, states):
+        said = {alarm.name: alarm.message for alarm in states[-1].alarms}
+    assert re.fullmatch(r"in small: probe 2 .* 90.0 degC; .* \(also in large\)", said["temperature_high"])
+    assert said["cell_voltage_high"].startswith("in large, cell 3: reached 3.950 V")
 
 
 @pytest.mark.parametrize(
