@@ -39,6 +39,8 @@ def _words(key: str, name: str, words: str, between: str = ", ", attributes: str
 
 
 _WARMEST = "(value_json.temperatures | reject('none') | max | default(none))"
+# A state holds 255 characters. The findings share them, so that each still names its cell.
+_SHARE = "[255 // (value_json.findings | length or 1) - 1, 20] | max"
 BANK_SENSORS = (
     Sensor("soc", "State of charge", "%", "battery"),
     Sensor("soc_std", "State of charge uncertainty", "%"),
@@ -90,7 +92,7 @@ PACK_SUMMARIES = (
     _words(
         "findings",
         "Findings",
-        "value_json.findings | map(attribute='message')",
+        f"value_json.findings | map(attribute='message') | map('truncate', {_SHARE}, false, '...', 0)",
         between=" ",
         attributes="{'findings': value_json.findings[:20]}",
     ),

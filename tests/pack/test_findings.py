@@ -1,6 +1,7 @@
 """A simulated pack's weak cell is named wherever a user looks, and the advice waits until it is sure."""
 
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import jinja2
@@ -34,6 +35,12 @@ async def replayed(directory, **keys):
     return pack
 
 
+def in_home_assistant(discovery, state):
+    topics = {"homeassistant/device/bms_bench/config": discovery, "bms/bench/status": "online"}
+    topics["bms/bench/state"] = state.to_json()
+    return entities(SimpleNamespace(messages=[Message(*each, False) for each in topics.items()]))
+
+
 async def test_a_finding_is_in_the_state_home_assistant_and_the_history_once_over_restarts(tmp_path):
     pack = await replayed(tmp_path)
     state, (finding,) = pack.state, pack.state.findings
@@ -41,15 +48,16 @@ async def test_a_finding_is_in_the_state_home_assistant_and_the_history_once_ove
     assert state.health_learned and not state.full_charge_needed and "implausible" not in alarms(state)
 
     discovery = discovery_message(pack.config, 1)
-    topics = {"homeassistant/device/bms_bench/config": discovery, "bms/bench/status": "online"}
-    topics["bms/bench/state"] = state.to_json()
-    shown = entities(SimpleNamespace(messages=[Message(*each, False) for each in topics.items()]))
+    shown = in_home_assistant(discovery, state)
     assert (shown["failing_cell"], shown["findings"]) == ("ON", finding.message)
     template = jinja2.Template(json.loads(discovery)["components"]["findings"]["json_attributes_template"])
     assert (
         json.loads(template.render(value_json=json.loads(state.to_json())))["findings"][0]["cell"]
         == finding.cell
     )
+    several = [replace(finding, message=f"cell {n} holds less. {finding.message}") for n in (101, 102, 103)]
+    words = in_home_assistant(discovery, replace(state, findings=several))["findings"]
+    assert len(words) <= 255 and all(f"cell {n} holds less" in words for n in (101, 102, 103))
 
     async with running(tmp_path, Device([3.33] * CELLS, period_s=STEP_S)) as pack:
         (restored,) = (await watch(pack, 600, every_s=STEP_S)).findings
