@@ -1,6 +1,7 @@
 """`bms export`: a pack's or bank's history as CSV."""
 
 from enum import StrEnum
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -33,7 +34,7 @@ def export(
     from bms.errors import ConfigError
     from bms.files.whole import write_whole
     from bms.store.history import HistoryFile
-    from bms.store.history_csv import TABLES
+    from bms.store.history_csv import csv_pieces
 
     loaded = load_config(config)
     file = HistoryFile(loaded.state_directory, loaded.battery(pack).name)
@@ -43,9 +44,13 @@ def export(
             "or let the service run for five minutes."
         )
     if output is None:
-        sys.stdout.writelines(TABLES[table](file))
+        sys.stdout.buffer.writelines(
+            piece.encode() for piece in csv_pieces(file, table)
+        )  # UTF-8 in any locale
         return
     stores = [path for kind in ("*.sqlite3*", "*.json") for path in loaded.state_directory.glob(kind)]
     check_outputs([output], [config, *stores])
-    write_whole(output, TABLES[table](file))
+    # Only the events hold more than ASCII, and with no byte-order mark Excel garbles a finding's ± and Ω.
+    mark = ["\ufeff"] if table is Table.events else []
+    write_whole(output, chain(mark, csv_pieces(file, table)))
     print(f"Wrote {output}.")

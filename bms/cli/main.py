@@ -1,5 +1,6 @@
 """The entry point. It imports only the command that is asked for, and shows mistakes without a traceback."""
 
+import io
 import sys
 from importlib import import_module
 from importlib.metadata import version
@@ -39,6 +40,8 @@ def _root(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="replace")  # a Latin-1 terminal has no Ω
     app = typer.Typer(
         callback=_root, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )

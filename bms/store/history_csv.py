@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 from bms.store.faults import StoreDamaged
 from bms.store.history import HistoryFile
-from bms.store.history_reading import cell_days, read_cells, read_events, read_points
+from bms.store.history_reading import cell_days, read_cells, read_events, read_points, with_remedy
 from bms.store.history_rows import CELL_FIGURES, Event, Point
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run such a text
@@ -57,3 +57,8 @@ def _events(file: HistoryFile) -> Iterator[str]:
 
 
 TABLES = {"pack": _pack, "cells": _cells, "events": _events}
+
+
+def csv_pieces(file: HistoryFile, table: str) -> Iterator[str]:
+    with with_remedy():
+        yield from TABLES[table](file)

@@ -1,7 +1,10 @@
 """Reads a history, oldest first. Each call ends before it returns, so that no reader holds up the service."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 
+from bms.store.faults import StoreDamaged
 from bms.store.history import HistoryFile
 from bms.store.history_rows import CellDay, Event, Point, merged
 
@@ -9,6 +12,15 @@ ALWAYS = (-math.inf, math.inf)
 _WITHIN = "WHERE time_s BETWEEN ? AND ?"
 
 Times = tuple[float, float]
+
+
+@contextlib.contextmanager
+def with_remedy() -> Iterator[None]:
+    """The service sets a history aside only for damage that a write meets, and a reader may meet other."""
+    try:
+        yield
+    except StoreDamaged as error:
+        raise StoreDamaged(f"{error}. Move the file away, and the service starts another.") from None
 
 
 def read_points(file: HistoryFile, times: Times = ALWAYS, step_s: float | None = None) -> list[Point]:

@@ -10,7 +10,7 @@ from pydantic_core import to_json
 from bms.errors import BmsError
 from bms.pack.history import History
 from bms.store.history import DAY_S, HistoryFile
-from bms.store.history_reading import Times, cell_days, read_cells, read_events, read_points
+from bms.store.history_reading import Times, cell_days, read_cells, read_events, read_points, with_remedy
 from bms.store.history_rows import CELL_FIGURES, Point
 from bms.web.history import POINTS
 
@@ -39,6 +39,7 @@ class Past:
             return answer
 
 
+@with_remedy()
 def _answer(file: HistoryFile, now_s: float, span_s: int) -> bytes:
     if not file.exists():
         return b"{}"

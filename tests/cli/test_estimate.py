@@ -1,6 +1,7 @@
 """`bms estimate` gives each cell's SoC and its std for each row, from that row and earlier ones."""
 
 import gzip
+import io
 from dataclasses import replace
 from html import escape
 from pathlib import Path
@@ -40,6 +41,12 @@ def test_a_finding_is_printed_and_in_the_report(commands):
     (line,) = [line for line in done.out.splitlines() if line.startswith("Found")]
     assert f"hours into the log: cell {weak} holds" in line
     assert escape(line) in Path("out.html").read_text(encoding="utf-8")
+
+
+def test_a_terminal_that_lacks_a_symbol_still_gets_the_result(commands, monkeypatch):
+    monkeypatch.setattr("sys.stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    commands.works(f"{ESTIMATE} drive.csv --output out.csv")
+    assert b"points (two std)" in terminal.buffer.getvalue()
 
 
 def test_a_percentage_is_the_same_as_a_fraction_and_a_guess_is_optional(commands):

@@ -84,13 +84,24 @@ def test_a_mistake_is_named_and_no_text_becomes_a_formula(tmp_path, exported):
         export(tmp_path / "bms.toml", file.path)
 
 
+def test_a_findings_symbols_survive_any_locale_and_a_spreadsheet(tmp_path, bms, monkeypatch):
+    (config := tmp_path / "bms.toml").write_text(CONFIG)
+    event = Event(0.0, "finding", "high_resistance", "raised", "cell 2", "cell 2 has 2 ± 1 mΩ more")
+    HistoryFile(tmp_path / "state", "bench").add([], [], [event])
+    monkeypatch.setenv("PYTHONIOENCODING", "latin-1")
+    assert event.message in bms("export", "--config", config, "--table", "events").stdout
+    export(config, tmp_path / "out.csv", table=Table.events)
+    written = (tmp_path / "out.csv").read_text("utf-8")
+    assert written.startswith("\ufefftime,") and event.message in written
+
+
 @pytest.mark.parametrize("damage", [lambda data: b"rubbish" * 999, lambda data: data[:2500]], ids=range(2))
 async def test_a_damaged_history_is_set_aside_and_costs_nothing_else(tmp_path, exported, damage):
     async with running(tmp_path, Device(current=-1.0)) as pack:
         before = await watch(pack, 100, every_s=10)
     path = tmp_path / "state/bench.history.sqlite3"
     path.write_bytes(damaged := damage(path.read_bytes()))
-    with pytest.raises(BmsError, match="damaged"):
+    with pytest.raises(BmsError, match=r"damaged .* Move the file away"):
         exported()
     async with running(tmp_path, Device(), initial_soc=0.01) as pack:
         state = await watch(pack, 310, every_s=10)
