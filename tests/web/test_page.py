@@ -122,7 +122,7 @@ async def test_the_stored_past_and_a_cell_that_drifts_away(page, tmp_path):
     HistoryFile(tmp_path / "state", "bench").add(
         [Point(now - day * DAY_S, DAY_S, 60, 1, 30, 90, 0, -5, 5, 3.1, 3.4) for day in days]
         + [Point(now - 300, 60, 20, 1, 20, 20, 0, 0, 0, 3.0, 3.1)],
-        [CellDay(now - day * DAY_S, np.tile([0, 0.1, (day - 29) / 4, 0], (5, 1))) for day in days],
+        [CellDay(now - day * DAY_S, np.tile([-6.8, 0.1, (day - 29) / 4, 0], (5, 1))) for day in days],
         [Event(now - 9 * DAY_S, "alarm", "protection", "raised", "", MARKUP)],
     )
     async with serving(tmp_path, persist=True) as service:
@@ -132,7 +132,11 @@ async def test_the_stored_past_and_a_cell_that_drifts_away(page, tmp_path):
             "ago: 3.000 to 3.100 V"
         )  # before the start
         await page.get_by_role("button", name="Month").click()
-        await expect(page.locator("#chart-drift .tags text")).to_have_text(["cell 3"])
+        await expect(page.locator("#chart-drift .legend span")).to_have_text(["cell 3", "cell 1"])
+        first, second = [await style(page, f"#chart-drift > svg .named-{n}", "stroke") for n in (0, 1)]
+        assert (
+            first != second == await style(page, ".legend span:last-child path", "stroke")
+        )  # they end together
         assert (await page.locator("#chart-soc .band").get_attribute("d")).count("M") == 3  # two gaps
         await page.get_by_text("Alarms and findings").click()
         await expect(page.locator("#events")).to_contain_text(f"Board protection {MARKUP}")
@@ -172,7 +176,7 @@ async def test_a_bank_with_a_missing_pack(page, tmp_path):
 
 
 async def test_the_advised_currents_and_why_one_is_zero(page, tmp_path):
-    device = Device(temperatures=[20, -8], period_s=0.05)
+    device = Device(current=1.0, temperatures=[20, -8], period_s=0.05)
     table = quick_pack(device, limits=LIMITS, initial_soc=0.5, initial_soc_std=0.001)
     async with serving(tmp_path, table) as service:
         await page.goto(service.page_url)
@@ -180,6 +184,7 @@ async def test_the_advised_currents_and_why_one_is_zero(page, tmp_path):
             re.compile(r"to0\sAProbe 2 .* too cold to charge")
         )
         await expect(tile(page, "Discharge up to")).to_contain_text(re.compile(r"[1-9]\d?\.\d+\sAAdvised"))
+        await expect(page.locator("#alarms")).to_contain_text(re.compile("Probe 2 .* reached -8.0\u00a0°C"))
 
 
 async def test_stale_and_disconnected_cannot_be_taken_for_live(page, tmp_path):

@@ -65,11 +65,9 @@ function plot(panel, last) {
   const digits = Math.max(...scale.map((value) => String(value).split(".")[1]?.length ?? 0));
   const label = (x, top, anchor, text) => draw("text", { x, y: top + 4, "text-anchor": anchor }, text);
   const time = ([ago, text]) => label(place(ago), panel.height + 10, width - place(ago) < LABEL_PX / 4 ? "end" : "middle", text);
-  const tags = []; // of lines that end close together, the name of the first
-  names.forEach((name, at) => {
-    const top = y(lines[at].at(-1)) - EDGE_PX - 2;
-    if (tags.every(([other]) => Math.abs(top - other) > 2 * EDGE_PX)) tags.push([top, name]);
-  });
+  const trace = (values, at) => draw("path", { class: names[at] ? `trace named-${at}` : "trace", d: traces([values]) });
+  const key = (name, at) =>
+    make("span", {}, draw("svg", {}, draw("path", { class: `trace named-${at}`, d: "M1 5h24" })), name);
   const rules = scale.map((value) => `M${LEFT_PX} ${Math.round(y(value)) + 0.5}H${width}`);
   const svg = draw(
     "svg",
@@ -78,13 +76,13 @@ function plot(panel, last) {
     ...(known.length ? scale.map((value) => label(LEFT_PX - 7, y(value), "end", number(value, digits))) : []),
     draw("path", { class: "band", d: band.join("") }),
     draw("path", { class: "trace crowd", d: traces(crowd) }),
-    draw("path", { class: "trace", d: traces(lines) }),
-    draw("g", { class: "tags" }, ...tags.map(([top, name]) => label(xs.at(-1), top, "end", name))),
+    ...lines.map(trace),
     draw("path", { class: "cursor" }),
     ...(last ? ticks(history, (width - LEFT_PX) / LABEL_PX).map(time) : []),
   );
   const heading = make("div", { class: "top" }, make("span", {}, panel.title), make("span"));
-  return make("div", { class: "panel", id: `chart-${panel.id}` }, heading, svg);
+  const legend = make("div", { class: "legend" }, ...names.map(key));
+  return make("div", { class: "panel", id: `chart-${panel.id}` }, heading, legend, svg);
 }
 
 function showReadouts() {

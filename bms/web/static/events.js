@@ -3,7 +3,7 @@
 import { byId, list, make, write } from "./dom.js";
 import { titleOf } from "./notices.js";
 import { MINUTE, dated } from "./timeline.js";
-import { sentence } from "./words.js";
+import { sentence, typeset } from "./words.js";
 
 export function showEvents(events) {
   byId("events").parentElement.hidden = !events.length;
@@ -12,6 +12,7 @@ export function showEvents(events) {
     const [title, text] = item.lastChild.children;
     write(item.firstChild, dated(time, MINUTE));
     write(title, `${titleOf(name)}${change === "cleared" ? " cleared" : ""}`);
-    write(text, sentence(kind === "finding" ? message || cells : [cells, message].filter(Boolean).join(": ")));
+    const words = kind === "finding" ? message || cells : [cells, message].filter(Boolean).join(": ");
+    write(text, typeset(sentence(words)));
   });
 }

@@ -2,7 +2,7 @@
 
 import { byId, list, make, write } from "./dom.js";
 import { DAY, dated } from "./timeline.js";
-import { UNKNOWN, amount, count, duration, joined, number, sentence } from "./words.js";
+import { UNKNOWN, amount, count, duration, joined, number, sentence, typeset } from "./words.js";
 
 const MAX_CELLS_NAMED = 8;
 const MAX_FINDINGS_SHOWN = 6;
@@ -119,7 +119,7 @@ export function showAlarms({ state, status, broker_connected: connected }) {
   list(byId("alarms"), notices, () => make("li", {}, make("strong"), " ", make("span")), (item, notice) => {
     item.dataset.tone = notice.tone;
     write(item.firstChild, notice.title);
-    write(item.lastChild, notice.text);
+    write(item.lastChild, typeset(notice.text));
   });
 }
 

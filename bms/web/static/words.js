@@ -40,6 +40,9 @@ export function duration(seconds) {
 
 export const count = (many, thing) => `${many} ${thing}${many === 1 ? "" : "s"}`;
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// The service's own words, set as the page's are: no line ends between a figure and its unit.
+export const typeset = (text) =>
+  text.replaceAll(" degC", " °C").replaceAll(" ± ", "\u00a0±\u00a0").replace(/(\d) (%|mΩ|°C|Ah?\b|V\b)/g, "$1\u00a0$2");
 export const joined = (...parts) => parts.filter(Boolean).join(" · ");
 
 // The cells with the least and the most of a field, or nothing if no cell has it.
