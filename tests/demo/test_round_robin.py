@@ -45,6 +45,6 @@ def test_one_cell_per_10_ms_agrees_with_all_cells_at_once():
             apart.append(np.abs(soc - at_once.estimate(now).cells.soc).max())
             off.append(np.abs(soc - plant.soc).max())
     assert duty.ended
-    print(f"at most {100 * max(apart):.2f} points apart, and {100 * max(off):.2f} from the truth")
+    print(f"at most {100 * max(apart):.2g} points apart, and {100 * max(off):.2f} from the truth")
     assert max(apart) < 0.005
     assert max(off) < 0.1
