@@ -16,7 +16,7 @@ from bms.store.history import HistoryFile
 from bms.store.history_reading import read_events
 from tests.mosquitto import Message
 from tests.mqtt.home_assistant import entities
-from tests.pack.bench import MODEL, Device, alarms, make_config, pack_table, running_pack, watch
+from tests.pack.bench import Device, alarms, make_config, pack_table, running_pack, watch
 from tests.weak_pack import CELLS, STEP_S, cycles
 
 SLOW = {"cells": CELLS, "timing": {"t_slot": STEP_S, "f_max": 0.5 / STEP_S}, "stale_after_s": 3 * STEP_S}
