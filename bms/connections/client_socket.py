@@ -1,9 +1,12 @@
-"""What aiomqtt gets wrong about its socket. It takes private parts, so it and paho are pinned."""
+"""What aiomqtt does wrongly or slowly with its socket. It takes private parts, so it and paho are pinned."""
 
 import asyncio
+from collections.abc import Iterable
 from typing import Any
 
 import aiomqtt
+
+PUBLISH = 0x30  # at QoS 0, not retained
 
 
 def drop(client: aiomqtt.Client) -> None:
@@ -34,3 +37,18 @@ def write_only_while_open(client: aiomqtt.Client) -> None:
         loop.call_soon_threadsafe(watch, sock)
 
     paho.on_socket_register_write = on_data
+
+
+def queue(client: aiomqtt.Client, messages: Iterable[tuple[str, str]]) -> None:
+    """QoS 0 messages in MQTT 3.1.1, as one write ahead of the next publish, whose end is theirs too.
+
+    paho makes a system call and several costly objects for each message of its own.
+    """
+    paho, packets = client._client, bytearray()
+    for topic, payload in messages:
+        name, body = topic.encode(), payload.encode()
+        packets.append(PUBLISH)
+        paho._pack_remaining_length(packets, 2 + len(name) + len(body))
+        packets += len(name).to_bytes(2) + name + body
+    if packets:
+        paho._packet_queue(command=0, packet=packets, mid=0, qos=0)  # no command, so no callback

@@ -14,6 +14,7 @@ import aiomqtt
 
 from bms.config.keys import MqttSettings
 from bms.config.resolved import BatteryConfig
+from bms.connections import client_socket
 from bms.connections.broker import TIMEOUT_S, connect
 from bms.connections.broker_faults import BrokerFaults
 from bms.connections.retry import Retry
@@ -24,6 +25,7 @@ from bms.pack.state import PackState
 log = logging.getLogger(__name__)
 
 GOODBYE_S = 4.0  # then the socket is dropped, and the will says `offline` for us
+BATCH = 256  # cell topics in one write: a fraction of a millisecond, so that no slot waits
 LEAST_ECHO_STRIDE = 64  # cell topics between echoes: a few hundredths of a second of the broker's work
 MOST_ECHOES = 16  # the broker tries every subscription on every message
 MAX_INCOMING = 16  # only Home Assistant's restarts are of interest, and one is as good as many
@@ -149,11 +151,21 @@ class Publisher:
         for where, payload in pack_messages(state, self._pack.options.venus):
             await self._send(client, where, payload)
         skip, self._cells_sent = self._cells_sent, 0
+        batch: list[tuple[str, str]] = []
         for cell, where, payload in cell_messages(state, skip) if self._settings.cell_topics else ():
-            await self._send(client, where, payload)
-            if self._state_due:  # a newer state goes first, and its cells carry on from here
-                self._cells_sent = cell
-                return
+            batch.append((where, payload))
+            if len(batch) == BATCH or where in self._echoes:
+                await self._send_batch(client, batch)
+                batch.clear()
+                if self._state_due:  # a newer state goes first, and its cells carry on from here
+                    self._cells_sent = cell
+                    return
+        if batch:
+            await self._send_batch(client, batch)
+
+    async def _send_batch(self, client: aiomqtt.Client, batch: list[tuple[str, str]]) -> None:
+        client_socket.queue(client, batch[:-1])
+        await self._send(client, *batch[-1])
 
     async def _send(
         self, client: aiomqtt.Client, where: str, payload: str | bytes, retain: bool = False
