@@ -39,7 +39,9 @@ def ours(log):
 def peer(log):
     """The same, converged and at one temperature, with none of those."""
     pack = PackFilter(MODEL, log.cells, 0.6, 0.03, table=1)
-    rows = zip(np.diff(log.time_s).tolist(), log.current_a[1:].tolist(), log.voltages[1:].tolist(), strict=True)
+    rows = zip(
+        np.diff(log.time_s).tolist(), log.current_a[1:].tolist(), log.voltages[1:].tolist(), strict=True
+    )
     rows = list(rows)[:PEER_ROWS]
     start = time.process_time()
     for row in rows:

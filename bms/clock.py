@@ -8,6 +8,7 @@ import heapq
 import itertools
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 
@@ -24,6 +25,12 @@ class Clock(ABC):
     async def sleep(self, seconds: float) -> None:
         await self.sleep_until(self.now() + seconds)
 
+    async def repeat(self, step: Callable[[float], float], deadline: float) -> None:
+        """Call `step` with the time, at this deadline and then at each that it returns, until it raises."""
+        while True:
+            await self.sleep_until(deadline)
+            deadline = step(self.now())
+
 
 class MonotonicClock(Clock):
     """The machine's monotonic clock from zero, `speed` times as fast."""
@@ -37,6 +44,21 @@ class MonotonicClock(Clock):
 
     async def sleep_until(self, deadline: float) -> None:
         await asyncio.sleep((deadline - self.now()) / self._speed)
+
+    async def repeat(self, step: Callable[[float], float], deadline: float) -> None:
+        """From a timer, which takes one turn of the loop where waking a task takes two."""
+        loop = asyncio.get_running_loop()
+        ended: asyncio.Future[None] = loop.create_future()
+
+        def call() -> None:
+            try:
+                if not ended.done():
+                    loop.call_at(self._origin + step(self.now()) / self._speed, call)
+            except Exception as error:
+                ended.set_exception(error)
+
+        loop.call_at(self._origin + deadline / self._speed, call)
+        await ended
 
 
 class SimulatedClock(Clock):

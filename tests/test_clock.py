@@ -1,5 +1,7 @@
 import asyncio
 
+import pytest
+
 from bms.clock import MonotonicClock, SimulatedClock
 
 
@@ -37,3 +39,25 @@ async def test_a_fast_clock_reaches_its_deadline():
     clock = MonotonicClock(speed=1e5)
     await clock.sleep_until(1000)
     assert clock.now() >= 999
+
+
+@pytest.mark.parametrize("kind", [SimulatedClock, MonotonicClock])
+async def test_a_step_is_repeated_at_its_own_deadlines_until_it_raises_or_is_cancelled(kind):
+    clock, times = kind(), []
+
+    def step(now):
+        times.append(now)
+        if len(times) == 3:
+            raise ValueError
+        return now + 0.01
+
+    with pytest.raises(ValueError):
+        await clock.repeat(step, 0.02)
+    assert times[0] > 0.019 and times[2] - times[0] > 0.019
+    task = asyncio.create_task(clock.repeat(step, 0))
+    await clock.sleep(0.05)
+    task.cancel()
+    await asyncio.wait([task])
+    calls = len(times)
+    await asyncio.sleep(0.03)
+    assert len(times) == calls > 3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bms.arrays import Floats
+from bms.arrays import Floats, median
 from bms.cell.model import CellModel
 from bms.estimator.engine import states
 from bms.estimator.engine.tuning import Tuning
@@ -27,7 +27,7 @@ def prior(model: CellModel, tuning: Tuning) -> tuple[Floats, Floats]:
     std[states.SLOW] = SLOW_OVER_FAST * std[states.FAST]
     std[states.BRANCH] = UNKNOWN_BRANCH_STD
     std[states.HYSTERESIS] = tuning.hysteresis_std
-    std[states.LEVEL] = max(tuning.level_gain * np.median(model.rest_error_v), LEAST_STD)
+    std[states.LEVEL] = max(tuning.level_gain * median(model.rest_error_v), LEAST_STD)
     std[states.ERROR] = 1
     covariance = np.diag(std**2)
     together = SLOW_WITH_FAST * std[states.FAST] * std[states.SLOW]

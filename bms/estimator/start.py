@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bms.arrays import Floats
+from bms.arrays import Floats, median
 from bms.cell.model import CellModel
 from bms.estimator.engine import states
 from bms.estimator.engine.difference import Cell
@@ -40,7 +40,7 @@ def start_group(group: Group, models: Sequence[CellModel], pulse_v: Floats, beli
     members = group.members
     sizes = belief.capacity[members] * [models[index].capacity_ah / group.capacity_ah for index in members]
     socs, scales = belief.soc[members], belief.resistance[members]
-    size, soc, scale, std = np.median([sizes, socs, scales, belief.soc_std[members]], axis=1).tolist()
+    size, soc, scale, std = map(median, (sizes, socs, scales, belief.soc_std[members]))
     mean, covariance = group.typical.ekf.prior.moments()
     mean[states.EMPTY :] *= size
     mean[states.FAST], mean[states.OFFSET] = scale, belief.offset_a / group.capacity_ah

@@ -108,21 +108,15 @@ class LiveEstimator:
 
     async def run(self) -> None:
         clock = self._clock
-        slots = self._slots = SlotClock(self.t_slot, clock.now())
+        self._slots = SlotClock(self.t_slot, clock.now())
         while True:
-            await clock.sleep_until(slots.deadline)
-            now = clock.now()
             try:
-                if self._failure:
-                    raise self._failure
-                self._scheduler.serve(now)
-                self._served += 1
-                self.retry.worked(now)
+                await clock.repeat(self._serve, self._slots.deadline)
             except Exception as error:
-                self._failure = error
+                self._failure, now = error, clock.now()
                 await clock.sleep(self.retry.failed(error, now))
                 self._rebuild()
-            slots.tick(now)
+                self._slots.tick(now)
 
     def checkpoint(self) -> Checkpoint | None:
         """None while there is nothing worth keeping."""
@@ -155,6 +149,16 @@ class LiveEstimator:
         self._scheduler, self.known = scheduler, np.array(checkpoint.models) != ""
         self._last, self._blind_since = checkpoint, timestamp_now()
         return whole
+
+    def _serve(self, now: float) -> float:
+        """One slot. Returns when the next is due."""
+        if self._failure:
+            raise self._failure
+        self._scheduler.serve(now)
+        self._served += 1
+        self.retry.worked(now)
+        self._slots.tick(now)
+        return self._slots.deadline
 
     def _build(self) -> Scheduler:
         options = self._pack.options
