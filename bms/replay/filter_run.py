@@ -8,12 +8,14 @@ import numpy as np
 from bms.arrays import Bools, Floats
 from bms.cell.equations import charge_ah
 from bms.cell.model import CellModel
+from bms.cell.simulate import GAP_S
 from bms.estimator.estimate import POOR_MISFIT
 from bms.logs.log import Log
 from bms.replay.inputs import cell_models, require_cell_voltages
 from bms.replay.track import Track, estimate
 
 FAR_FROM_COUNT = 0.4  # of SoC, beyond two std; a cell at the end of its life is not this far from its model
+COUNT_HOLDS_S = 86_400.0  # over longer, or over a gap, a sound sensor's count drifts as far
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,12 @@ class Estimation(Track):
         far = np.zeros(len(self.models), bool)
         if not np.isfinite(self.log.current_a).all():  # there is no count to compare with
             return far
+        days = (self.time_s - self.time_s[0]) // COUNT_HOLDS_S
+        starts = np.flatnonzero(np.r_[True, (np.diff(days) > 0) | (np.diff(self.time_s) > GAP_S)])
         for index in range(len(far)):
-            apart = np.abs(self.soc[:, index] - self.counted_soc(index)) - 2 * self.soc_std[:, index]
-            far[index] = apart.max() > FAR_FROM_COUNT
+            apart, doubt = self.soc[:, index] - self.counted_soc(index), 2 * self.soc_std[:, index]
+            moved = np.maximum.reduceat(apart - doubt, starts) - np.minimum.reduceat(apart + doubt, starts)
+            far[index] = moved.max() > FAR_FROM_COUNT
         return far
 
 

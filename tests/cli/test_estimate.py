@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bms.logs.log import Log
 from bms.logs.writer import write_log
 from tests.cli.commands import columns
 from tests.plant_logs import DRIVE_ROWS, MODEL, drive
@@ -85,6 +86,13 @@ def test_a_capacity_that_the_charge_contradicts_is_a_warning(commands):
     command = f"{ESTIMATE} slow.csv --output out.csv"
     assert not commands.works(command).err
     assert "moves very differently from the charge" in commands.works(f"{command} --capacity-ah 44").err
+
+
+def test_a_charge_while_nothing_was_logged_is_no_warning(commands):
+    rest = 60.0 * np.arange(300)
+    volts = np.repeat([3.1, 3.5], len(rest))[:, None]
+    write_log(Log(np.r_[rest, 1e6 + rest], np.zeros(len(volts)), volts), "gap.csv")
+    assert "moves very differently" not in commands.works(f"{ESTIMATE} gap.csv --output out.csv").err
 
 
 def test_a_generic_model_needs_a_capacity(commands):
