@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bms.arrays import Floats
+from bms.arrays import Floats, median
 from bms.estimator.engine import states
 from bms.estimator.engine.group import Group
 from bms.estimator.estimate import Finding, FindingKind
@@ -23,25 +23,35 @@ LONGEST_WATCH_S = 7200.0  # a gap counts for no more than this towards "has last
 LEAST_LEAK = 0.0017  # of the capacity a day: 5 % a month, which is more than a whole healthy cell loses
 LEAKED = 0.02  # and it must be this far below the others, since a balancer only ever brings a cell nearer
 LEAST_SHORTFALL = 0.07  # of capacity; new cells are matched to 2 or 3 %
+APART_SHARE, APART_V = 0.7, 0.5  # what a cell's distance from the others can pass for: capacity, volts at 1C
+SCATTER_STD = 2.2  # median deviations; `SURE_STD` of these make three std of a Gaussian
 LEAST_JOINT, LEAST_JOINT_V = 0.6, 0.04  # of the typical resistance, and at 1C; busbars differ by less
 
 
 def _leak(figures: Figures) -> tuple[Floats, Floats, float]:
     """A poor joint reads high under charge, so a balancer bleeds that cell. It has its own finding."""
-    joint, _, poor = _joint(figures)
+    joint, poor = figures.apart[states.JOINT], _joint(figures)[2]
     leak = figures.apart[states.LEAK] * ((figures.apart[states.DEEPER] > LEAKED) & (joint < poor))
     return leak, figures.apart_std[states.LEAK], LEAST_LEAK
 
 
 def _joint(figures: Figures) -> tuple[Floats, Floats, float]:
+    """A cell that is far from the others meets a knee alone, which can pass for resistance."""
     least = max(LEAST_JOINT * figures.pulse_v, LEAST_JOINT_V)
-    return figures.apart[states.JOINT], 2 * figures.apart_std[states.JOINT], least
+    joint = figures.apart[states.JOINT] - APART_V * abs(figures.apart[states.DEEPER])
+    return joint, 2 * figures.apart_std[states.JOINT], least
 
 
 def _shortfall(figures: Figures) -> tuple[Floats, Floats, float]:
-    """For a cell that sits low, the curve's error can pass for capacity."""
-    shortfall = -figures.apart[states.LARGER] - np.maximum(figures.apart[states.DEEPER], 0) / 2
-    return shortfall * figures.placed, 2 * figures.apart_std[states.LARGER], LEAST_SHORTFALL
+    """For a cell that sits low or high, the curve's error can pass for capacity.
+
+    That error scatters the other cells too, so their scatter is the least doubt.
+    """
+    larger = figures.apart[states.LARGER]
+    shortfall = -larger - APART_SHARE * abs(figures.apart[states.DEEPER])
+    scatter = SCATTER_STD * median(abs(larger - median(larger)))
+    doubt = np.maximum(2 * figures.apart_std[states.LARGER], scatter)
+    return shortfall * figures.placed, doubt, LEAST_SHORTFALL
 
 
 @dataclass(frozen=True)
@@ -58,18 +68,18 @@ class Kind:
 KINDS = (
     Kind(
         "self_discharge", _leak, states.LEAK, 8 * 3600.0,
-        "cell {cell} loses {percent:.2f} ± {percent_std:.2f} % a day more than the others. It may have an "
+        "cell {cell} loses {percent:.2f} ± {percent_bound:.2f} % a day more than the others. It may have an "
         "internal short: check it for warmth and swelling, check its balancer, and plan to replace it.",
     ),
     Kind(
-        "high_resistance", _joint, states.JOINT, 6 * 3600.0,
-        "cell {cell} has {milliohm:.3g} ± {milliohm_std:.2g} mΩ more than the others, which have "
+        "high_resistance", _joint, states.JOINT, 12 * 3600.0,
+        "cell {cell} has {milliohm:.3g} ± {milliohm_bound:.2g} mΩ more than the others, which have "
         "{typical:.3g} mΩ. Unless a cable or fuse lies between its sense wires, have its joints cleaned and "
         "tightened: a poor one gets hot.",
     ),
     Kind(
         "low_capacity", _shortfall, states.LARGER, 12 * 3600.0,
-        "cell {cell} holds {percent:.0f} ± {percent_std:.0f} % less than the others, and limits the pack. "
+        "cell {cell} holds {percent:.0f} ± {percent_bound:.0f} % less than the others, and limits the pack. "
         "Balancing cannot mend that: test its capacity, and replace it if the gap grows.",
     ),
 )  # fmt: skip
@@ -106,7 +116,7 @@ class Findings:
                     self._watched_s[key], self._raised_s[key] = 0.0, np.inf if raised[n] else time_s
                 if np.isinf(self._raised_s[key]):
                     self._messages.pop(key, None)
-                else:
+                elif sure[n] or key not in self._messages:
                     self._messages[key] = _message(kind, figures, n)
                     new += [] if raised[n] else [self._finding(key)]
         return new
@@ -130,13 +140,14 @@ class Findings:
 
 
 def _message(kind: Kind, figures: Figures, n: int) -> str:
-    value = abs(figures.apart[kind.state, n])
-    std, milliohm = np.hypot(figures.apart_std[kind.state, n], OWN_ERROR * value), 1000 / figures.rated_ah
+    """Its ± is two std, as on the page."""
+    value, milliohm = abs(figures.apart[kind.state, n]), 1000 / figures.rated_ah
+    bound = 2 * np.hypot(figures.apart_std[kind.state, n], OWN_ERROR * value)
     return kind.words.format(
         cell=figures.members[n] + 1,
         percent=100 * value,
-        percent_std=100 * std,
+        percent_bound=100 * bound,
         milliohm=milliohm * value,
-        milliohm_std=milliohm * std,
+        milliohm_bound=milliohm * bound,
         typical=milliohm * figures.pulse_v,
     )

@@ -80,8 +80,8 @@ def test_three_faults_are_named_and_sized():
     assert found["high_resistance", 7].time_s < DAY
     assert "cell 1 loses 0." in found["self_discharge", 1].message
     for key, true in ((("low_capacity", 4), 12), (("high_resistance", 7), 50)):
-        value, _, std = found[key].message.split()[3:6]
-        assert abs(float(value) - true) <= 2 * float(std)
+        value, _, bound = found[key].message.split()[3:6]
+        assert abs(float(value) - true) <= float(bound)
     assert set(track.final.findings) <= set(track.findings)
 
 
@@ -97,6 +97,14 @@ def test_three_faults_are_named_and_sized():
 def test_a_low_cell_an_offset_a_balancer_and_a_gap_raise_nothing(innocent):
     time_s, *readings = days_of_use(10, **innocent)
     assert named(time_s + 60 * DAY * (time_s > 5.48 * DAY), *readings)[0] == {}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_low_cells_that_first_near_the_top_after_a_dark_week_are_not_called_small(seed):
+    faults = {"low": np.array([0.05, 0.1, -0.03, *[0] * 5]), "balancer": 0.0}
+    curve_v, half_gap_v = equilibrium_voltage(homes.SOC), np.full(len(homes.SOC), 0.012)
+    home = homes.simulate(seed, curve_v, half_gap_v, "changeable", 8, 11, faults=faults)
+    assert named(home.time_s, RATED_AH * home.current_c, home.voltages)[0] == {}
 
 
 def test_the_balancing_advice_is_what_a_low_cell_lacks():

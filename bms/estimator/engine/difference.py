@@ -15,9 +15,10 @@ SIGMA_REACH = math.sqrt(3)
 JOINT_STD = 0.03  # volts at 1C: a quarter of a cell's resistance
 MOST_JOINT = 2.5  # a pack with more could not be used at all
 LIKE_SHIFT = 0.002  # of SoC, by which the bends of two like cells lie apart
-LEVEL_V = 0.01  # a cell that is further below the others may be well down a flatter curve than the model's
-PLACED_SOC, PLACED_SLOPE_V = 0.7, 0.7  # volts for a unit of SoC: steeper than anything between LFP's knees
 LOW_KNEE, HIGH_KNEE = 0.12, 0.9  # beyond these a surprise is charge, whatever the current did
+PLACED_SOC = 0.8  # clear of the step in the middle of an LFP curve
+RISE_SOC, RISE_V = 0.05, 0.04  # only the top of a curve rises so far over so little charge
+LOW_DEPTH = 0.7  # where the lower slope shows cells apart
 BEYOND = 0.02  # of SoC: how far past full or empty a cell can be taken to be
 APART_ERROR, MOST_OVERSURE = 0.25, 4.0  # of a slope; and how many times too small that makes a std
 HALVINGS = 12
@@ -34,6 +35,7 @@ class Cell:
         self.corrected_s = self.sampled = -math.inf  # an age, and a time
         self.misfit = 0.0
         self.placed = False  # it has been seen high up, where the curve is steep
+        self.assumed = 0.0  # how much larger it was taken to be at the start
         self.held = False  # it has a voltage in the open frame
         self.voltage = self.polarisation = self.current = 0.0  # when that was sampled
         self.fresh = False  # it has a difference from a closed frame, not yet used
@@ -46,7 +48,7 @@ class Differences:
     def __init__(self, reference: Typical) -> None:
         self._typical, self._ekf, self._tuning = reference, reference.ekf, reference.ekf.tuning
         self._depth = self._offset = self._side = self._voltage = self._common = self._predicted = 0.0
-        self._noise = self._lasting = self._slope = self._own_surface = 0.0
+        self._rise = self._noise = self._lasting = self._slope = self._own_surface = 0.0
         self._surface = self._shift = self._reference_slope = self._curve_error = 0.0
 
     def start(self, cell: Cell, deeper: float, larger: float, joint: float, soc_std: float) -> None:
@@ -61,7 +63,7 @@ class Differences:
             f.feed(states.DEEPER, states.LARGER, self._typical.bank.depth + deeper)
         f.x[states.DEEPER] = deeper
         cell.age_s, cell.balancing_h = self._typical.reached.age_s, self._typical.balancing_h
-        cell.corrected_s, cell.misfit, cell.placed = -math.inf, 0.0, False
+        cell.corrected_s, cell.misfit, cell.placed, cell.assumed = -math.inf, 0.0, False, larger
 
     def refer(self, voltage: float, scatter: float) -> None:
         """Find where on the curve the typical cell is in this frame. At a knee, its voltage tells best."""
@@ -75,6 +77,8 @@ class Differences:
         self._voltage = ekf.curves.v_qst(surface, ekf.side)
         t, self._surface, self._shift, self._reference_slope = self._tuning, surface, ekf.shift, ekf.slope
         self._curve_error = ekf.rest_std
+        measured = ekf.curves.v_qst(ekf.surface, ekf.side) + unexplained  # with no load
+        self._rise = measured - ekf.curves.v_qst(surface - RISE_SOC, ekf.side)
         self._common = t.cell_noise_v**2 + (t.cell_load_error * ekf.polarisation) ** 2 + scatter**2
 
     def predict(self, cell: Cell) -> None:
@@ -109,19 +113,23 @@ class Differences:
         )
         f.update(cell.difference - self._predicted, spread + noise)
         self._constrain(f)
-        if not cell.placed and misfit < t.doubt_std**2:
+        if not cell.placed and self._surface > PLACED_SOC:
             self._place(cell)
 
     def _place(self, cell: Cell) -> None:
         """Low down, a small cell and one that sits low look alike, and only the top tells them apart.
 
-        So what was learned of its capacity before it was first seen there is learned again.
+        So a cell's capacity is learned again once its own voltage has shown it there. While the others get
+        there without it, what passed for its capacity is charge that it lacks.
         """
-        f = cell.filter
-        level = cell.expected - f.x[states.CHANNEL] > -LEVEL_V or self._own_surface > 1 - BEYOND / 2
-        if level and self._slope > PLACED_SLOPE_V and self._own_surface - self._shift > PLACED_SOC:
+        x = cell.filter.x
+        above = cell.difference - x[states.JOINT] * cell.loaded - x[states.CHANNEL]
+        if self._rise + above > RISE_V:
             cell.placed = True
-            f.forget(states.LARGER, f.x[states.LARGER], self._tuning.spread_std)
+            cell.filter.forget(states.LARGER, cell.assumed, self._tuning.spread_std)
+        elif min(self._rise, -above) > RISE_V and x[states.LARGER] < cell.assumed:
+            x[states.DEEPER] += LOW_DEPTH * (cell.assumed - x[states.LARGER])
+            x[states.LARGER] = cell.assumed
 
     def _expect(self, cell: Cell) -> float:
         """The measurement equation, linearised. Returns H P H'."""
