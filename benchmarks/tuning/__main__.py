@@ -1,7 +1,7 @@
 """Tunes the shipped filter and makes the figures in docs/accuracy.md: python -m benchmarks.tuning [DATA]
 
 It prints the constants that suit all the runs, for bms/estimator/engine/tuning.py. Then it scores each cell
-or vehicle with constants that were found without it. It takes about half an hour on two cores.
+or vehicle with constants that were found without it. It takes about a quarter of an hour on two cores.
 """
 
 import multiprocessing
@@ -21,7 +21,7 @@ def score(index):
     run = runs[index]
     return {
         "left out": scores.ours(run, folds[run.fold]),
-        "as shipped": scores.ours(run, {}),
+        "tuned on all": scores.ours(run, folds[None]),
         "plain EKF": baselines.plain_ekf(run),
         "counter": baselines.counter(run),
     }

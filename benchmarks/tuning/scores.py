@@ -9,6 +9,7 @@ from bms.replay.track import estimate
 
 # Weeks of real use count most, since that is how most packs are run.
 WEIGHTS = {"field": 2.0, "varied": 1.0, "homes": 1.0, "wide": 2.0, "generic": 1.0, "slow": 0.4, "pack": 0.4}
+UNSEEN = 2.0  # the bound should hold on other cells, whose errors may be this many times those tuned on
 
 
 def tuned(constants):
@@ -40,7 +41,7 @@ def judge(run, soc, std):
         "worst": np.abs(error).max(),
         "covered": 100 * mean(np.abs(error) <= 2 * std).mean(),
         "std": mean(std).mean(),
-        "surprise": mean(np.log(std) + (error / std) ** 2 / 2).mean(),  # the Gaussian's log loss
+        "surprise": mean(np.log(std) + (UNSEEN * error / std) ** 2 / 2).mean(),  # a Gaussian's log loss
     }
 
 

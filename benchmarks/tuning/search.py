@@ -16,6 +16,7 @@ START = {
     "beyond_error": (0.2, 2.5),
     "passing_share": (0.7, 1.5),
     "passing_span": (0.2, 2),
+    "branch_std": (0.3, 2),
     "shift_std": (0.005, 1.5),
     "charge_lead": (0.04, 1.5),
     "warp_gain": (2, 2),
@@ -26,7 +27,7 @@ START = {
     "evidence_share": (0.5, 1.5),
 }
 RIDGE = 0.3  # on the quadratic's terms: a bank makes the loss a little ragged
-CAUTION = 0.1  # what it costs to move one constant to the end of its range
+CAUTION = 0.8  # the cost of moving a constant to the end of its range. With less, it fits single vehicles
 
 
 def constants(point):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import bms
 from bms.config.model_files import load_model
 from bms.estimator.scheduler import Scheduler
 from tests.estimator.bench import DAY, HOUR, Bench
@@ -145,3 +146,11 @@ def test_a_pack_of_unknown_soc_at_rest_is_advised_a_charge():
     scheduler.serve(0)
     assert scheduler.estimate(0).charge_limit_a > 30
     assert scheduler.estimate(0).discharge_limit_a > 30
+
+
+@pytest.mark.parametrize("volts", [3.285, 3.3, 3.33])
+def test_a_month_at_rest_on_the_plateau_tells_no_more_than_an_hour(volts):
+    time_s = np.arange(0, 30 * DAY, 100)
+    track = bms.estimate_soc(bms.make_log(time_s, 0 * time_s, volts + 0 * time_s), generic()[0])
+    assert track.soc_std[36:].min() > 0.75 * track.soc_std[36, 0]
+    assert np.ptp(track.soc[36:]) < 0.05

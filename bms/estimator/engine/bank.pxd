@@ -21,7 +21,7 @@ cdef class Bank:
     @cython.locals(f=Gaussian)
     cdef void predict(self, Moment then, Moment now) noexcept
     @cython.locals(f=Gaussian)
-    cdef void correct(self, double voltage, double worth, double urgency) noexcept
+    cdef void correct(self, double voltage, double worth, double urgency, bint repeated) noexcept
     @cython.locals(f=Gaussian)
     cdef void widen(self, int state, double variance) noexcept
     @cython.locals(f=Gaussian)

@@ -57,11 +57,12 @@ class Bank:
         for f in self.filters:
             self._ekf.predict(f, then, now)
 
-    def correct(self, voltage: float, worth: float, urgency: float) -> None:
+    def correct(self, voltage: float, worth: float, urgency: float, repeated: bool) -> None:
         """It is `worth` that share of an independent voltage, and `urgency` times more to the weights."""
         for f in self.filters:
             self._ekf.expect(f)
-            f.log_weight += urgency * self._ekf.tuning.evidence_share * self._ekf.correct(f, voltage, worth)
+            evidence = self._ekf.correct(f, voltage, worth, repeated)
+            f.log_weight += urgency * self._ekf.tuning.evidence_share * evidence
             if f is self.best:
                 self.misfit, self.fast = self._ekf.misfit, self._ekf.fast
                 self.innovation = voltage - self._ekf.voltage

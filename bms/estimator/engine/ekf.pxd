@@ -27,5 +27,5 @@ cdef class Ekf:
     cdef double load(self, Moment moment) noexcept
     @cython.locals(polarisation=double, shift=double)
     cdef void expect(self, Gaussian f) noexcept
-    cdef double correct(self, Gaussian f, double voltage, double worth) noexcept
+    cdef double correct(self, Gaussian f, double voltage, double worth, bint repeated) noexcept
     cdef void constrain(self, Gaussian f) noexcept

@@ -153,10 +153,11 @@ class Ekf:
         self.noise = rest_variance + load_std**2 + 4 * bend**2
         self.slope, self.fast, self.polarisation, self.rest_std = slope, fast, polarisation, rest_std
 
-    def correct(self, f: Gaussian, voltage: float, worth: float) -> float:
+    def correct(self, f: Gaussian, voltage: float, worth: float, repeated: bool) -> float:
         """Take in a voltage that is worth this share of an independent one, after `expect`.
 
-        Returns its log likelihood, up to a constant.
+        Returns its log likelihood, up to a constant. On `repeated` ground that holds only the misfit: the
+        credit for expecting little error, given again and again, would single out one place on a plateau.
         """
         innovation, spread, freedom = voltage - self.voltage, f.project(), self.tuning.outlier_std**2
         self.misfit = innovation**2 / (spread + self.noise)
@@ -165,13 +166,14 @@ class Ekf:
         price = math.log(self.noise)
         if widened > 1:
             price += (freedom + 1) * math.log(widened) - freedom * (1 - 1 / widened)
-        cost = worth * GLITCH_COST
+        cost, breadth = worth * GLITCH_COST, worth * math.log(self.noise)
         if price + self.misfit / widened < GLITCH_COST:
             noise = self.noise * widened / worth
             f.update(innovation, spread + noise)
             self.constrain(f)
-            cost = math.log(1 + spread / noise) + innovation**2 / (spread + noise) + worth * price
-        return -cost / 2
+            unsure = math.log(1 + spread / noise)
+            cost, breadth = unsure + innovation**2 / (spread + noise) + worth * price, breadth + unsure
+        return (repeated * breadth - cost) / 2
 
     def constrain(self, f: Gaussian) -> None:
         """Keep the states where they mean something, so that nothing winds up out of sight."""

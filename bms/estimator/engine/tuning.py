@@ -8,24 +8,24 @@ one hour. `python -m benchmarks.tuning` searches those under "Tuned", and leaves
 class Tuning:
     def __init__(self) -> None:
         # Tuned.
-        self.noise_tau_s = 250.0  # samples closer than this share their error, and count as one
-        self.rest_gain = 1.1  # the model's error at rest, over that on the logs that it was fitted to
+        self.noise_tau_s = 240.0  # samples closer than this share their error, and count as one
+        self.rest_gain = 1.5  # the model's error at rest, over that on the logs that it was fitted to
         self.load_gain = 1.3  # the same under load
-        self.beyond_error = 0.12  # of the voltage that currents beyond the identified ones would add
-        self.passing_share = 0.7  # of the error at rest, that stays while the cell does
-        self.passing_span = 0.15  # and the charge over which that changes
-        self.shift_std = 0.005  # how sharply a bend of the curve can be placed
-        self.charge_lead = 0.045  # at 1C, the upper knee can come this early
-        self.warp_gain = 2.5  # a curve's bends are this many times less sure than its empty end
-        self.level_gain = 0.6  # the whole curve's error, over the error at rest
+        self.beyond_error = 0.21  # of the voltage that currents beyond the identified ones would add
+        self.passing_share = 0.78  # of the error at rest, that stays while the cell does
+        self.passing_span = 0.17  # and the charge over which that changes
+        self.branch_std = 0.32  # of h, since hysteresis is only roughly a play operator
+        self.shift_std = 0.0051  # how sharply a bend of the curve can be placed
+        self.charge_lead = 0.038  # at 1C, the upper knee can come this early
+        self.warp_gain = 2.4  # a curve's bends are this many times less sure than its empty end
+        self.level_gain = 0.54  # the whole curve's error, over the error at rest
         self.capacity_gain = 1.3  # on the model's `capacity_std`
-        self.offset_std = 0.003  # of a current sensor
-        self.sampling_error = 0.6  # of a step in the current times its interval: when did it happen?
-        self.evidence_share = 0.5  # of the log likelihood, since a wrong hypothesis can fit well for a while
+        self.offset_std = 0.0032  # of a current sensor
+        self.sampling_error = 0.65  # of a step in the current times its interval: when did it happen?
+        self.evidence_share = 0.42  # of the log likelihood, since a wrong hypothesis can fit well for a while
 
         # The cell.
         self.hysteresis_std = 0.2  # of its size, which depends on the rate and on the time at rest
-        self.branch_std = 0.15  # of h, since hysteresis is only roughly a play operator
         self.lead_error = 0.3  # of the surface's lead
         self.beyond_k = 25.0  # this far beyond the identified temperatures, the model's error is double
         self.relaxing_s = 43_200.0  # a resting cell's voltage creeps for about this long

@@ -8,7 +8,7 @@ from bms.estimator.engine.ekf cimport Ekf
 from bms.estimator.engine.tuning cimport Tuning
 
 cdef double HOUR_S, MISFIT_CAP, MISFIT_SAMPLES, DOUBT_EVERY_S, DOUBT_SCALE, LEAST_GAP, WIDEST_GAP
-cdef double LOADED_GAP_SHARE, CLEAR_STEP, BALANCING_SOC, MOST_RESISTANCE, URGENCY, NEVER, UNKNOWN
+cdef double LOADED_GAP_SHARE, CLEAR_STEP, RESTING, SAME_GROUND_S, BALANCING_SOC, MOST_RESISTANCE, URGENCY, NEVER, UNKNOWN
 
 @cython.final
 cdef class Typical:
@@ -20,7 +20,7 @@ cdef class Typical:
     cdef readonly long doubts
     cdef public double misfit, corrected_s
     cdef Tuning _tuning
-    cdef double _doubted_s, _calm_fast, _calm_current, _calm_innovation
+    cdef double _rested_s, _doubted_s, _calm_fast, _calm_current, _calm_innovation
 
     cdef void record(self, double time, double current)
     cdef double unseen_variance(self, double time) noexcept

@@ -19,6 +19,7 @@ URGENCY = 8.0  # a lasting contradiction is settled this many times sooner
 LEAST_GAP, WIDEST_GAP = 0.003, 0.3  # of SoC: a gap that can hide less gets no rivals
 LOADED_GAP_SHARE = 0.3  # the chance that a heavy load at both ends of a gap went on all through it
 CLEAR_STEP = 0.02  # C: a step that is too large to be noise
+RESTING, SAME_GROUND_S = 0.01, 900.0  # below this C rate for this long, a cell shows nothing new
 BALANCING_SOC = 0.9  # balancers work above this
 MOST_RESISTANCE = 50.0  # times the model's; a jump beyond that is a glitch
 
@@ -32,6 +33,7 @@ class Typical:
         self.reached = Moment()  # where the bank stands
         self.balancing_h = 0.0  # so far
         self.misfit = 0.0  # the recent mean square of the innovation, in its own std
+        self._rested_s = 0.0  # watched, since it last moved or may have
         self.doubts = 0  # how often the voltage has contradicted the count
         self.corrected_s = self._doubted_s = NEVER  # ages
         self._calm_fast, self._calm_current, self._calm_innovation = (
@@ -49,7 +51,7 @@ class Typical:
             self.advance(self.count.latest)
             share = self._tuning.doubt_share + LOADED_GAP_SHARE * abs(lasting) / unseen
             self.bank.doubt(share, lasting * hours, min(unseen * hours, WIDEST_GAP), 0.0)
-            self._calm_fast = UNKNOWN
+            self._calm_fast, self._rested_s = UNKNOWN, 0.0
 
     def unseen_variance(self, time: float) -> float:
         """Of the charge that the bank has not been told of, or that nobody has measured."""
@@ -69,7 +71,11 @@ class Typical:
         self._predict(moment)
         self._check_resistance(moment.through[0], voltage)
         worth = min(interval_s / t.noise_tau_s, 1.0)
-        bank.correct(voltage, worth, min(URGENCY, 1 / worth) if self.misfit > t.doubt_std**2 else 1.0)
+        contradicted = self.misfit > t.doubt_std**2
+        urgency = min(URGENCY, 1 / worth) if contradicted else 1.0
+        moving = contradicted or abs(moment.through[0]) > RESTING
+        bank.correct(voltage, worth, urgency, not moving and self._rested_s > SAME_GROUND_S)
+        self._rested_s = 0.0 if moving else self._rested_s + worth * t.noise_tau_s
         bank.settle()
 
         misfit = min(bank.misfit, MISFIT_CAP)
