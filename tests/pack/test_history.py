@@ -34,7 +34,8 @@ def exported(tmp_path, capsys):
     return rows
 
 
-async def test_the_pack_its_cells_and_its_alarms_are_exported(tmp_path, exported, bms):
+async def test_the_pack_its_cells_and_its_alarms_are_exported(tmp_path, exported, bms, caplog):
+    caplog.set_level("CRITICAL", "bms")  # xdist cannot pass on a log that holds the name below
     device = Device([3.8, 3.8, 3.7, 3.8], -0.01)
     async with running(tmp_path, device, model="panasonic-18650pf", stale_after_s=20) as pack:
         await watch(pack, 310, every_s=10)
