@@ -13,7 +13,7 @@ import bms
 from benchmarks.tuning import cases
 from tests.estimator import homes
 
-CELLS, PACKS, DAYS, FIRST_SEED = 16, 36, 40, 5000
+CELLS, PACKS, DAYS, FIRST_SEED = 16, 36, 40, 7000
 FAULTS = {"leak": {0: 0.004}, "size": {1: -0.1}, "joint": {2: 0.25}}
 TRUE = {("self_discharge", 1), ("low_capacity", 2), ("high_resistance", 3)}
 INNOCENT = {"low": {3: 0.05, 4: 0.1, 5: -0.03}, "channel": {6: 0.008, 7: -0.008}}

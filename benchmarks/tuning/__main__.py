@@ -1,7 +1,7 @@
 """Tunes the shipped filter and makes the figures in docs/accuracy.md: python -m benchmarks.tuning [DATA]
 
 It prints the constants that suit all the runs, for bms/estimator/engine/tuning.py. Then it scores each cell
-or vehicle with constants that were found without it. It takes about a quarter of an hour on two cores.
+or vehicle with constants that were found without it. It takes about 20 minutes on two cores.
 """
 
 import multiprocessing

@@ -24,7 +24,8 @@ LEAST_LEAK = 0.0017  # of the capacity a day: 5 % a month, which is more than a 
 LEAKED = 0.02  # and it must be this far below the others, since a balancer only ever brings a cell nearer
 LEAST_SHORTFALL = 0.07  # of capacity; new cells are matched to 2 or 3 %
 APART_SHARE, APART_V = 0.7, 0.5  # what a cell's distance from the others can pass for: capacity, volts at 1C
-SCATTER_STD = 2.2  # median deviations; `SURE_STD` of these make three std of a Gaussian
+FAR_AHEAD = 0.07  # of the capacity: such a cell's upper knee can pass for any resistance
+SCATTER_STD = 3.0  # median deviations; `SURE_STD` of these make four std of a Gaussian
 LEAST_JOINT, LEAST_JOINT_V = 0.6, 0.04  # of the typical resistance, and at 1C; busbars differ by less
 
 
@@ -38,7 +39,8 @@ def _leak(figures: Figures) -> tuple[Floats, Floats, float]:
 def _joint(figures: Figures) -> tuple[Floats, Floats, float]:
     """A cell that is far from the others meets a knee alone, which can pass for resistance."""
     least = max(LEAST_JOINT * figures.pulse_v, LEAST_JOINT_V)
-    joint = figures.apart[states.JOINT] - APART_V * abs(figures.apart[states.DEEPER])
+    deeper = figures.apart[states.DEEPER]
+    joint = (figures.apart[states.JOINT] - APART_V * abs(deeper)) * (deeper > -FAR_AHEAD)
     return joint, 2 * figures.apart_std[states.JOINT], least
 
 
@@ -67,7 +69,7 @@ class Kind:
 
 KINDS = (
     Kind(
-        "self_discharge", _leak, states.LEAK, 8 * 3600.0,
+        "self_discharge", _leak, states.LEAK, 24 * 3600.0,
         "cell {cell} loses {percent:.2f} ± {percent_bound:.2f} % a day more than the others. It may have an "
         "internal short: check it for warmth and swelling, check its balancer, and plan to replace it.",
     ),

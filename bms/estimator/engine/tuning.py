@@ -49,7 +49,7 @@ class Tuning:
         self.unbalance_std = 0.015  # packs are balanced at the top
         self.spread_std = 0.03  # of capacity
         self.channel_std_v = 0.008  # a cheap board's offsets
-        self.leak_std = 0.0005  # a day; and it may change by as much in a week
+        self.leak_std = 0.00055  # a day; and it may change by as much in a week
         self.cell_walk = 0.0003  # a balancer that works at any SoC
         self.balancer_walk = 0.0015  # near the top, where balancers work
         self.cell_noise_v = 0.001  # a board's resolution

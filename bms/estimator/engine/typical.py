@@ -68,6 +68,7 @@ class Typical:
         """The moment must be the one that `ekf` has loaded."""
         t, bank = self._tuning, self.bank
         interval_s, self.corrected_s = max(moment.age_s - self.corrected_s, 1e-3), moment.age_s
+        guessed = math.isinf(interval_s) and len(bank.filters) > 1  # so there is no count to contradict
         self._predict(moment)
         self._check_resistance(moment.through[0], voltage)
         worth = min(interval_s / t.noise_tau_s, 1.0)
@@ -85,7 +86,7 @@ class Typical:
             bank.innovation,
         )
         if min(self.misfit, misfit) > t.doubt_std**2 and moment.age_s > self._doubted_s + DOUBT_EVERY_S:
-            self._doubted_s, self.doubts = moment.age_s, self.doubts + 1
+            self._doubted_s, self.doubts = moment.age_s, self.doubts + (not guessed)
             bank.doubt(t.doubt_share, 0.0, DOUBT_SCALE, DOUBT_SCALE)
 
     def _predict(self, moment: Moment) -> None:
