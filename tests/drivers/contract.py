@@ -4,6 +4,7 @@ Every test also fails if the driver blocks the event loop, or raises anything bu
 """
 
 import asyncio
+import gc
 import math
 import threading
 import time
@@ -110,10 +111,12 @@ async def loop_stays_free():
             await asyncio.sleep(BEAT_S)
 
     thread, task = threading.Thread(target=count), asyncio.create_task(beat())
+    gc.freeze()  # a collection of what earlier tests left would hold up the loop
     thread.start()
     try:
         yield
     finally:
+        gc.unfreeze()
         done.set()
         thread.join()
         task.cancel()

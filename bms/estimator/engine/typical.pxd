@@ -8,7 +8,8 @@ from bms.estimator.engine.ekf cimport Ekf
 from bms.estimator.engine.tuning cimport Tuning
 
 cdef double HOUR_S, MISFIT_CAP, MISFIT_SAMPLES, DOUBT_EVERY_S, DOUBT_SCALE, LEAST_GAP, WIDEST_GAP
-cdef double LOADED_GAP_SHARE, CLEAR_STEP, RESTING, SAME_GROUND_S, BALANCING_SOC, MOST_RESISTANCE, URGENCY, NEVER, UNKNOWN
+cdef double LOADED_GAP_SHARE, CLEAR_STEP, BALANCING_SOC, MOST_RESISTANCE, URGENCY, NEVER, UNKNOWN
+cdef double RESTING, SAME_GROUND_S
 
 @cython.final
 cdef class Typical:
