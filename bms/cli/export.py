@@ -44,9 +44,7 @@ def export(
             "or let the service run for five minutes."
         )
     if output is None:
-        sys.stdout.buffer.writelines(
-            piece.encode() for piece in csv_pieces(file, table)
-        )  # UTF-8 in any locale
+        sys.stdout.buffer.writelines(map(str.encode, csv_pieces(file, table)))  # UTF-8 in any locale
         return
     stores = [path for kind in ("*.sqlite3*", "*.json") for path in loaded.state_directory.glob(kind)]
     check_outputs([output], [config, *stores])

@@ -6,10 +6,11 @@ have a state of their own in the filter, so none of them looks like a fault here
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
-from bms.arrays import Floats, median
+from bms.arrays import Floats
 from bms.estimator.engine import states
 from bms.estimator.engine.group import Group
 from bms.estimator.estimate import Finding, FindingKind
@@ -29,19 +30,22 @@ SCATTER_STD = 3.0  # median deviations; `SURE_STD` of these make four std of a G
 LEAST_JOINT, LEAST_JOINT_V = 0.6, 0.04  # of the typical resistance, and at 1C; busbars differ by less
 
 
+def _poor_joint_v(figures: Figures) -> float:
+    return max(LEAST_JOINT * figures.pulse_v, LEAST_JOINT_V)
+
+
 def _leak(figures: Figures) -> tuple[Floats, Floats, float]:
     """A poor joint reads high under charge, so a balancer bleeds that cell. It has its own finding."""
-    joint, poor = figures.apart[states.JOINT], _joint(figures)[2]
-    leak = figures.apart[states.LEAK] * ((figures.apart[states.DEEPER] > LEAKED) & (joint < poor))
+    sound = figures.apart[states.JOINT] < _poor_joint_v(figures)
+    leak = figures.apart[states.LEAK] * ((figures.apart[states.DEEPER] > LEAKED) & sound)
     return leak, figures.apart_std[states.LEAK], LEAST_LEAK
 
 
 def _joint(figures: Figures) -> tuple[Floats, Floats, float]:
     """A cell that is far from the others meets a knee alone, which can pass for resistance."""
-    least = max(LEAST_JOINT * figures.pulse_v, LEAST_JOINT_V)
     deeper = figures.apart[states.DEEPER]
     joint = (figures.apart[states.JOINT] - APART_V * abs(deeper)) * (deeper > -FAR_AHEAD)
-    return joint, 2 * figures.apart_std[states.JOINT], least
+    return joint, 2 * figures.apart_std[states.JOINT], _poor_joint_v(figures)
 
 
 def _shortfall(figures: Figures) -> tuple[Floats, Floats, float]:
@@ -51,7 +55,7 @@ def _shortfall(figures: Figures) -> tuple[Floats, Floats, float]:
     """
     larger = figures.apart[states.LARGER]
     shortfall = -larger - APART_SHARE * abs(figures.apart[states.DEEPER])
-    scatter = SCATTER_STD * median(abs(larger - median(larger)))
+    scatter = SCATTER_STD * median(abs(larger - median(larger.tolist())).tolist())
     doubt = np.maximum(2 * figures.apart_std[states.LARGER], scatter)
     return shortfall * figures.placed, doubt, LEAST_SHORTFALL
 

@@ -1,10 +1,11 @@
 """What can be carried from stored registers that the engine cannot take as they are."""
 
 from collections.abc import Mapping
+from statistics import median
 
 import numpy as np
 
-from bms.arrays import Floats, median
+from bms.arrays import Floats
 from bms.estimator.start import Belief
 
 FORMAT_1_STATES = (
@@ -25,7 +26,7 @@ def stored_belief(registers: Mapping[str, Floats], soc: Floats) -> Belief:
         variance = _checked(registers, "covariance", (len(soc), FORMAT_1_STATES, FORMAT_1_STATES))[:, 0, 0]
         capacity = 1 / state[:, 1].clip(1e-3)
         low, high = FORMAT_1_CAPACITY
-        typical = median(capacity)
+        typical = median(capacity.tolist())
         capacity = capacity if low < typical < high else capacity / typical
         columns = np.sqrt(variance.clip(0)), capacity, state[:, 3], state[:, 2]
     else:
@@ -33,7 +34,9 @@ def stored_belief(registers: Mapping[str, Floats], soc: Floats) -> Belief:
     if not np.isfinite(soc).all():
         raise ValueError("a stored SoC is not a number")
     soc_std, capacity, resistance, offset_a = columns
-    return Belief(soc, soc_std, capacity.clip(0.2, 4), resistance.clip(0.05, 50), median(offset_a), True)
+    return Belief(
+        soc, soc_std, capacity.clip(0.2, 4), resistance.clip(0.05, 50), median(offset_a.tolist()), True
+    )
 
 
 def _checked(registers: Mapping[str, Floats], name: str, shape: tuple[int, ...]) -> Floats:

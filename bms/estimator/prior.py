@@ -1,8 +1,10 @@
 """What is believed of a group's typical cell before its first voltage, from its model's own uncertainty."""
 
+from statistics import median
+
 import numpy as np
 
-from bms.arrays import Floats, median
+from bms.arrays import Floats
 from bms.cell.model import CellModel
 from bms.estimator.engine import states
 from bms.estimator.engine.tuning import Tuning

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
-from bms.arrays import Floats, median
+from bms.arrays import Floats
 from bms.cell.model import CellModel
 from bms.estimator.engine import states
 from bms.estimator.engine.difference import Cell
@@ -40,7 +41,7 @@ def start_group(group: Group, models: Sequence[CellModel], pulse_v: Floats, beli
     members = group.members
     sizes = belief.capacity[members] * [models[index].capacity_ah / group.capacity_ah for index in members]
     socs, scales = belief.soc[members], belief.resistance[members]
-    size, soc, scale, std = map(median, (sizes, socs, scales, belief.soc_std[members]))
+    size, soc, scale, std = (median(each.tolist()) for each in (sizes, socs, scales, belief.soc_std[members]))
     mean, covariance = group.typical.ekf.prior.moments()
     mean[states.EMPTY :] *= size
     mean[states.FAST], mean[states.OFFSET] = scale, belief.offset_a / group.capacity_ah

@@ -28,7 +28,7 @@ cdef class Differences:
     cdef Typical _typical
     cdef Ekf _ekf
     cdef Tuning _tuning
-    cdef double _depth, _offset, _side, _voltage, _common, _predicted, _noise, _slope
+    cdef double _depth, _offset, _side, _voltage, _common, _predicted, _noise
     cdef double _rise, _lasting, _own_surface, _surface, _shift, _reference_slope, _curve_error
 
     cpdef void start(self, Cell cell, double deeper, double larger, double joint, double soc_std)

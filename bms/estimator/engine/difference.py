@@ -48,7 +48,7 @@ class Differences:
     def __init__(self, reference: Typical) -> None:
         self._typical, self._ekf, self._tuning = reference, reference.ekf, reference.ekf.tuning
         self._depth = self._offset = self._side = self._voltage = self._common = self._predicted = 0.0
-        self._rise = self._noise = self._lasting = self._slope = self._own_surface = 0.0
+        self._rise = self._noise = self._lasting = self._own_surface = 0.0
         self._surface = self._shift = self._reference_slope = self._curve_error = 0.0
 
     def start(self, cell: Cell, deeper: float, larger: float, joint: float, soc_std: float) -> None:
@@ -146,7 +146,7 @@ class Differences:
         f.H[states.DEEPER], f.H[states.LARGER] = -slope * per_depth, slope * per_depth * depth
         f.H[states.JOINT], f.H[states.CHANNEL] = cell.loaded * (abs(cell.loaded) > typical.CLEAR_STEP), 1.0
         cell.expected, drop = centre - self._voltage + x[states.CHANNEL], x[states.JOINT] * cell.loaded
-        self._predicted, self._slope = cell.expected + drop, slope
+        self._predicted = cell.expected + drop
         # The further apart two cells are on the curve, the less its error cancels, and that error lasts.
         apart = min(abs(surface - self._surface) / t.cell_span, 1.0)
         lasting = (apart * self._curve_error) ** 2 + (t.cell_curve_error * (centre - self._voltage)) ** 2
